@@ -106,6 +106,7 @@ class Model:
         target_accept: float | None = None,
         seed: int | None = None,
         progress: bool = True,
+        backend: str = "auto",
         **options: Any,
     ) -> "Fit":
         """Fit the model.
@@ -124,6 +125,9 @@ class Model:
             One seed gives one result. By default a seed is drawn, and recorded in `Fit.options`.
         progress : bool
             Show progress bars.
+        backend : {"auto", "pytensor"}
+            By default the zoo's own engine evaluates the model wherever it can. "pytensor" asks for PyTensor's
+            compiler and nutpie's public interface, which are slower and give the same posterior.
         **options
             `columns`, `priors`, `observation`, `covariates`, `interactions`, `facilitation`, `process_noise`,
             `start`, `time_unit`, `signs`, `immigration`, `detection`, `lags` and `rank`; and the options of
@@ -139,8 +143,9 @@ class Model:
         ZooWarning
             Once for each of ``fit.diagnostics.warnings``.
         """
-        given = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-        settings = check_options(Settings, given | {"method": method, "seed": seed, "progress": progress})
+        given: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
+        given |= {"method": method, "seed": seed, "progress": progress, "backend": backend}
+        settings = check_options(Settings, given)
         with collector_paused():
             problem = self._problem(data, options, settings.method == "mle", tuple(Settings.model_fields))
 

@@ -131,6 +131,7 @@ class Settings(Record):
     target_accept: float | None = Field(default=None, gt=0, lt=1)
     seed: int | None = Field(default=None, ge=0, lt=2**63)
     progress: bool = True
+    backend: Literal["auto", "pytensor"] = "auto"
 
 
 def check_options(kind: type[Checked], given: Mapping[str, Any], also_known: tuple[str, ...] = ()) -> Checked:

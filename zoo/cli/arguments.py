@@ -52,6 +52,7 @@ def _inference(parser: argparse.ArgumentParser) -> None:
     add("--target-accept", type=float, help="nearer 1 takes smaller steps")
     add("--seed", type=int, help="one seed gives one result")
     add("--progress", action=argparse.BooleanOptionalAction, default=True, help="show progress bars")
+    add("--backend", default="auto", help="auto (the default), or pytensor for PyTensor's slower compiler")
 
 
 def _workers(add: Any) -> None:
