@@ -1,6 +1,7 @@
 """R files. Most are written here in R's text serialisation, so that attributes can be set freely."""
 
 import gzip
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -130,3 +131,23 @@ def test_a_factor_of_numbers_stays_a_factor(tmp_path):
     (tmp_path / "field.rds").write_bytes(gzip.compress(f"A\n2\n262656\n131840\n{table}".encode()))
     dose = read(tmp_path / "field.rds").dose
     assert (dose.tolist(), dose.cat.categories.tolist()) == (["5", "10"], ["10", "5"])
+
+
+def test_every_compact_form_reads_as_r_writes_it_out():
+    compact, full = (read(Path(__file__).parent / "r_files" / f"{name}.rds") for name in ("compact", "full"))
+    pd.testing.assert_frame_equal(compact, full)
+    assert compact.down.tolist() == list(range(5, -7, -1))
+    assert compact.row_names.tolist() == list(range(2011, 1999, -1))
+    assert compact.from_reals.fillna("gone").tolist()[:3] == ["1e+05", "gone", "NaN"]
+
+
+def test_a_form_that_only_r_knows_is_refused(load):
+    names = f"2\n1\n{string('mmap_real')}2\n1\n{string('base')}2\n{vector('int', [14])}254\n"
+    with pytest.raises(ZooError, match=r"mmap_real.*version = 2"):
+        load(f"238\n{names}{texts('numbers.bin')}254\n")
+
+
+@pytest.mark.parametrize("columns", [(COUNTS, vector("int", [1])), (vector("int", [1, 2, 3]),) * 2])
+def test_columns_of_unequal_length_are_refused(load, columns):
+    with pytest.raises(ZooError, match="but the table has 2 rows"):
+        load(frame("ab", *columns))

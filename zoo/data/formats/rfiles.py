@@ -2,11 +2,9 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
-from zoo import limits
 from zoo.data.formats.frames import check_size
 from zoo.data.formats.robjects import RValue, is_frame, to_frame
 from zoo.errors import ZooError, listing, unknown
@@ -25,12 +23,14 @@ def read(content: bytes, name: str, table: str | None, encoding: str | None) -> 
     """The file's only table, or the one named."""
     import rdata  # It imports xarray, which a text file does not need.
 
+    from zoo.data.formats.rcompact import Expansions
+
     if not content:
         raise ZooError(f"{name} is empty. {_SAVE}")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They are about the file's extension.
-            parsed = rdata.parser.parse_data(content, altrep_constructor_dict=_bounded_sequences(name))
+            parsed = rdata.parser.parse_data(content, altrep_constructor_dict=Expansions(name))
         root = RValue(parsed.object, name, encoding or parsed.extra.encoding or "utf-8")
         objects = list(root.pairs()) if root.kind == "LIST" else [("", root)]
         frame = _choose(objects, name, table)
@@ -45,20 +45,6 @@ def read(content: bytes, name: str, table: str | None, encoding: str | None) -> 
     if frame.empty:
         raise ZooError(f"{name}: the table has no rows of data. {_SAVE}")
     return frame
-
-
-def _bounded_sequences(name: str) -> dict[bytes, Any]:
-    """R stores `1:n` as three numbers, whatever n is, and the parser writes it out."""
-    from rdata.parser import DEFAULT_ALTREP_MAP
-
-    def bounded(expand: Any) -> Any:
-        def checked(state: Any) -> Any:
-            limits.ROWS.check(state.value[0], name)
-            return expand(state)
-
-        return checked
-
-    return {kind: bounded(own) if kind.startswith(b"compact") else own for kind, own in DEFAULT_ALTREP_MAP.items()}
 
 
 def _choose(objects: list[tuple[str, RValue]], name: str, table: str | None) -> pd.DataFrame:

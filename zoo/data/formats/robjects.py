@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.data.formats.frames import ROW_NAMES, check_headers, counts_rows
-from zoo.errors import ZooError, warn
+from zoo.errors import ZooError, plural, warn
 
 _LATIN1, _UTF8 = 1 << 2, 1 << 3
 
@@ -124,12 +124,25 @@ def to_frame(value: RValue, name: str) -> pd.DataFrame:
             columns.insert(0, ("time", pd.Series(times.astype(np.int64) if all(times % 1 == 0) else times)))
     else:
         columns, labels = list(_frame_columns(value, where)), value.listed("row.names")
-        if labels and pd.isna(labels[0]):
-            labels = []  # R's short form of 1:n.
+        if len(labels) == 2 and pd.isna(labels[0]) and isinstance(labels[1], float):
+            # R's short form of 1:n.
+            _refuse_unequal(columns, where, abs(int(labels[1])))
+            labels = []
+    _refuse_unequal(columns, where, len(labels) or None)
     if not counts_rows(labels):
         columns.insert(0, (ROW_NAMES, pd.Series(labels)))
     check_headers([header for header, _ in columns], where)
     return pd.DataFrame(dict(columns))
+
+
+def _refuse_unequal(columns: list[tuple[str, pd.Series]], where: str, rows: int | None) -> None:
+    """pandas would pad the short columns with missing values."""
+    for header, values in columns:
+        if len(values) != (rows := len(values) if rows is None else rows):
+            raise ZooError(
+                f'{where}: column "{header}" has {plural(len(values), "value")}, but the table has '
+                f"{plural(rows, 'row')}. In R, make the table again with data.frame(), and save that."
+            )
 
 
 def _frame_columns(frame: RValue, where: str) -> Iterator[tuple[str, pd.Series]]:
@@ -147,6 +160,8 @@ def _array_columns(array: RValue, name: str) -> list[tuple[str, pd.Series]]:
     if len(shape) < 2:
         return [(name, values)]
     rows, count = shape
+    if rows * count != len(values):
+        raise ValueError(f"a matrix of {rows} by {count} holds {len(values)} values")
     headers = _margin(array, 1) or [f"V{place + 1}" for place in range(count)]
     return [
         (str(header).strip(), values.iloc[place * rows : (place + 1) * rows].reset_index(drop=True))
