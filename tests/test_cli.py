@@ -43,7 +43,7 @@ def test_an_unconverged_fit_is_written_and_exits_3(plants, tmp_path, capsys):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ([], "--column offspring=..."),
+        ([], "--column offspring=y"),
         (["--column", "offspring"], "NAME=VALUE"),
         (["--column", "offspring=y", "--out", "/dev/null/out"], "cannot be written"),
         (["--column", "offspring=y", "--prob", "90"], "such as 0.9"),

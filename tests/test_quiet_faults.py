@@ -87,7 +87,9 @@ def test_a_species_never_counted_is_not_quietly_absent():
     data = zoo.get("lotka_volterra_competition").simulate(seed=1)
     for value, warned in ((np.nan, True), (0, False)):
         both = pd.concat([data.assign(site="a"), data.assign(site="b", Y=value)])
-        assert bool(zoo.get("ricker").check(both, columns={"series": "site"}).warnings) == warned
+        assert (
+            bool(zoo.get("ricker").check(both, columns={"series": "site", "abundance": ["X", "Y"]}).warnings) == warned
+        )
 
 
 def test_a_crash_counts_as_a_fall():

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from zoo.builders.problem import Problem
-from zoo.data.columns import names_in
 from zoo.data.focal import FocalData
+from zoo.data.roles import names_in, used_by
 from zoo.data.series import SeriesData
 from zoo.errors import listing, plural
 
@@ -54,7 +54,7 @@ class Check:
         unused = np.ones(len(table.frame), bool)
         unused[data.row] = False
         rows = table.part(unused)
-        needed = [name for value in data.roles.values() for name in names_in(value) if name in table.frame]
+        needed = [name for name in used_by(data.roles) if name in table.frame]
         needed += [name for learned in data.covariates.values() for name in learned.formula.columns]
         gaps = {f'"{name}"': rows.missing(name) for name in needed}
         patterns, own = np.unique(np.column_stack(list(gaps.values())), axis=0, return_inverse=True)

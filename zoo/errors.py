@@ -4,11 +4,12 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
+_VOICE: ContextVar[Callable[[str], None] | None] = ContextVar("voice", default=None)
 
 
 class ZooError(Exception):
@@ -45,6 +46,32 @@ def held_warnings() -> Iterator[list[str]]:
         for message in held:
             warn(message)
         raise
+
+
+def announce(notes: Iterable[str], doubts: Iterable[str], progress: bool) -> None:
+    """Before a long run, say how the data were read and what is in doubt."""
+    voice = _VOICE.get()
+    for note in notes if voice or progress else ():
+        (voice or _to_terminal)(f"Note: {note}")
+    for message in doubts:
+        if voice:
+            voice(f"Warning: {message}")
+        else:
+            warn(message)
+
+
+def _to_terminal(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def announcing_through(voice: Callable[[str], None]) -> Iterator[None]:
+    """Have `announce` say everything through `voice`, at once, although warnings are being held."""
+    token = _VOICE.set(voice)
+    try:
+        yield
+    finally:
+        _VOICE.reset(token)
 
 
 def listing(items: Iterable[object], limit: int = 6) -> str:

@@ -31,5 +31,5 @@ SPECIES = Limit(500, "species", "Check that this column names the species, or po
 ROWS_BY_SPECIES = Limit(50_000_000, "rows times species", "Pool the rare species, or fit a part of the data at a time.")
 TERMS = Limit(1_000, "terms", "Use fewer interactions or categories; for many plots, use the role group.")
 STATES = Limit(
-    2_000_000, "states in all its series", "Look for a mistyped time, or set the length of a step with time_unit=."
+    2_000_000, "states in all its series", "Look for a mistyped time, or make a step longer with time_unit=."
 )

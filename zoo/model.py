@@ -16,8 +16,9 @@ from zoo.checking import Check
 from zoo.compat import import_diagnostics
 from zoo.data import reading
 from zoo.data.cells import Table
+from zoo.data.doubts import review
 from zoo.data.screening import check_formula, screen
-from zoo.errors import ZooError, held_warnings, unknown, warn
+from zoo.errors import ZooError, announce, held_warnings, unknown, warn
 from zoo.importing import collector_paused
 from zoo.registry import card, entries, find_entry, load_entries, own_entries, registered
 from zoo.registry.entry import Design, Entry, Interaction, Time
@@ -75,6 +76,7 @@ class Model:
         with held_warnings() as doubts:
             table = screen(reading.as_table(data, **how), self._entry, checked.columns, checked.covariates)
             problem = prepare(self._entry, table, checked, likelihood)
+            review(table, self._entry, problem.reading, problem.data, checked.time_unit is not None, problem.remarks)
         problem.remarks.warnings[:0] = dict.fromkeys(doubts)
         if table.form:
             problem.remarks.notes.append(f"{table.source} was read as {table.form}.")
@@ -124,7 +126,7 @@ class Model:
         seed : int, optional
             One seed gives one result. By default a seed is drawn, and recorded in `Fit.options`.
         progress : bool
-            Show progress bars.
+            Say how the table was read, and show progress bars.
         backend : {"auto", "pytensor"}
             By default the zoo's own engine evaluates the model wherever it can. "pytensor" asks for PyTensor's
             compiler and nutpie's public interface, which are slower and give the same posterior.
@@ -141,19 +143,21 @@ class Model:
         Warns
         -----
         ZooWarning
-            Once for each of ``fit.diagnostics.warnings``.
+            Once for each of ``fit.diagnostics.warnings``. Those about the data come before any sampling.
         """
         given: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
         given |= {"method": method, "seed": seed, "progress": progress, "backend": backend}
         settings = check_options(Settings, given)
         with collector_paused():
             problem = self._problem(data, options, settings.method == "mle", tuple(Settings.model_fields))
+            announce(problem.remarks.notes, problem.remarks.warnings, progress)
 
             from zoo.analysis.simulation import known_truth
 
         fit = self._fit(problem, settings, known_truth(self._entry, data))
         for message in fit.diagnostics.warnings:
-            warn(message)
+            if message not in problem.remarks.warnings:
+                warn(message)
         return fit
 
     def _fit(self, problem: Problem, settings: Settings, truth: dict[str, float]) -> "Fit":

@@ -38,7 +38,9 @@ def _column_to_json(values: pd.Series | pd.Index) -> dict[str, Any]:
     if pd.api.types.is_datetime64_any_dtype(column):
         column = column.dt.tz_convert(None) if column.dt.tz else column
         record["dtype"] = str(column.dtype)
-    elif not (pd.api.types.is_numeric_dtype(column) or isinstance(column.dtype, pd.StringDtype)):
+    elif not (
+        column.dtype.kind == "m" or pd.api.types.is_numeric_dtype(column) or isinstance(column.dtype, pd.StringDtype)
+    ):
         record["dtype"] = "object"
     cells = [x.item() if isinstance(x, np.number | np.bool_) else x for x in column.astype(object)]
     plain = (x if isinstance(x, bool | int | float | str) else str(x) for x in cells)
@@ -51,6 +53,8 @@ def _column_from_json(record: dict[str, Any]) -> pd.Series:
         return pd.Series(pd.Categorical.from_codes(record["values"], categories, record["ordered"]))
     if record["dtype"].startswith("datetime64"):
         return pd.Series(pd.to_datetime(record["values"], format="ISO8601")).astype(record["dtype"])
+    if record["dtype"].startswith(("timedelta64", "duration")):
+        return pd.Series(pd.to_timedelta(record["values"])).astype(record["dtype"])
     return pd.Series(record["values"], dtype=record["dtype"])
 
 

@@ -152,7 +152,7 @@ def test_missing_rows_are_counted_and_zeros_kept():
     ("data", "options", "message"),
     [
         (SMALL.rename(columns={"seeds": "y"}), {}, r'no column for "offspring"(.|\n)*columns='),
-        (SMALL.assign(offspring=1), {}, "more than one column.*columns="),
+        (SMALL.assign(offspring=1), {}, "more than one column(.|\n)*columns="),
         (
             SMALL.assign(seeds=[1, -999, 2, -999, 3]),
             {},

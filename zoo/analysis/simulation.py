@@ -15,8 +15,9 @@ from zoo.builders.options import Options
 from zoo.builders.problem import Problem, prepare
 from zoo.builders.quantities import SUPPORTS, Quantity, make_quantity, select
 from zoo.data.cells import Table
-from zoo.data.columns import RESPONSES, find_columns, names_in
+from zoo.data.columns import find_columns
 from zoo.data.formulas import parse_formula
+from zoo.data.roles import RESPONSES, names_in
 from zoo.data.series import SeriesData
 from zoo.errors import ZooError, listing
 from zoo.inference.results import Draws, all_dims, derived, elements

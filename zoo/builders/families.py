@@ -27,6 +27,7 @@ class Family:
     variance: Callable[[Any, Any], Any] | None = None
     censors_zeros: bool = False
     in_data_units: bool = False
+    below_zero: bool = False
 
 
 def _poisson(rng: np.random.Generator, mu: np.ndarray) -> np.ndarray:
@@ -77,6 +78,7 @@ FAMILIES = {
         draw=lambda rng, mu, d: mu + d * rng.normal(size=mu.shape),
         precision=lambda y, d: (y / d) ** 2,
         in_data_units=True,
+        below_zero=True,
     ),
     "rounded": Family(counts=True, dispersion=None, prior=None, draw=lambda rng, mu, d: np.round(np.maximum(mu, 0))),
     "continuous": Family(counts=False, dispersion=None, prior=None, draw=lambda rng, mu, d: np.maximum(mu, 0)),

@@ -11,9 +11,10 @@ import pandas as pd
 from pydantic import BaseModel, Field, ValidationError, field_validator
 
 from zoo.builders.quantities import WORDS, element_name
+from zoo.data.clock import join_unit, split_unit
 from zoo.errors import ZooError, unknown
 from zoo.registry.distributions import make_prior, parse_prior
-from zoo.registry.entry import Observation, Record, Structure
+from zoo.registry.entry import Record, Structure
 
 Checked = TypeVar("Checked", bound=BaseModel)
 
@@ -69,13 +70,13 @@ class Options(Record):
 
     columns: dict[str, Any] = {}
     priors: dict[str, str | float] = {}
-    observation: Observation | None = None
+    observation: str | None = None
     covariates: dict[str, str] = {}
     interactions: Structure | None = None
     facilitation: bool = False
     process_noise: bool | None = None
     start: float | str | None = None
-    time_unit: float | Literal["hour", "day", "week", "month", "year"] | None = None
+    time_unit: float | str | None = None
     signs: dict[str, dict[str, float | None]] | None = None
     immigration: bool = False
     detection: bool = False
@@ -106,6 +107,10 @@ class Options(Record):
     @field_validator("time_unit")
     @classmethod
     def _positive_unit(cls, unit: Any) -> Any:
+        if isinstance(unit, str):
+            if not (ratio := re.fullmatch(r"\s*(\d*\.?\d+(?:[eE][+-]?\d+)?)\s*(?:/\s*([1-9][\d]*\.?\d*)\s*)?", unit)):
+                return join_unit(*split_unit(unit))
+            unit = float(ratio[1]) / float(ratio[2] or 1)
         if isinstance(unit, float) and not 0 < unit < np.inf:
             raise ValueError("it must be above zero")
         return unit

@@ -18,6 +18,7 @@ from zoo.data.columns import find_columns
 from zoo.data.community import community_data
 from zoo.data.focal import focal_data
 from zoo.data.formulas import parse_formula
+from zoo.data.roles import Reading
 from zoo.data.series import SeriesData, Timing, series_data
 from zoo.dynamics.functions import can_facilitate, log_growth
 from zoo.errors import ZooError, listing, plural, unknown
@@ -39,6 +40,7 @@ class Problem:
     scales: Scales
     maximum_likelihood: bool
     remarks: Remarks
+    reading: Reading
 
     @property
     def family(self) -> Family:
@@ -73,6 +75,8 @@ def _refuse_foreign_options(entry: Entry, options: Options) -> None:
     for name, allowed in applies.items():
         if _is_set(options, name) and not allowed:
             raise ZooError(f"{entry.name} has no use for {name}=. Leave it out, or choose another model.")
+    if options.observation not in (None, *_families(entry)):
+        raise unknown(f"observation family for {entry.name}", options.observation, _families(entry))
     takers = [name for name, parameter in entry.parameters.items() if parameter.covariates]
     for name in options.covariates:
         if name not in takers:
@@ -90,18 +94,20 @@ def _community_options(entry: Entry, options: Options, maximum_likelihood: bool)
     return {"process_noise": True}
 
 
+def _families(entry: Entry) -> list[str]:
+    direct = FAMILIES[entry.defaults.observation].pymc is None
+    return [key for key, family in FAMILIES.items() if (family.pymc is None) == direct]
+
+
 def _observation(entry: Entry, options: Options, table: Table, data: Data, remarks: Remarks) -> str:
     name: str = options.observation or entry.defaults.observation
-    direct = FAMILIES[entry.defaults.observation].pymc is None
-    if name not in (fitting := [key for key, family in FAMILIES.items() if (family.pymc is None) == direct]):
-        raise unknown(f"observation family for {entry.name}", name, fitting)
-    others = [key for key in fitting if not FAMILIES[key].counts]
+    others = [key for key in _families(entry) if not FAMILIES[key].counts]
     broken = data.observed != np.round(data.observed)
     if FAMILIES[name].counts and broken.any():
         column = data.responses[data.observed_species[broken][0] % len(data.responses)]
         if options.observation:
             own = broken & (np.array(data.responses)[data.observed_species % len(data.responses)] == column)
-            fix = f'observation="{name}" is for counts. Use "{others[0]}", or give counts and their effort.'
+            fix = f'The family {name} is for counts. Pass observation="{others[0]}", or give counts and their effort.'
             table.refuse(column, np.isin(np.arange(len(table.frame)), data.row[own]), "not whole", fix)
         remarks.warnings.append(
             f'Column "{column}" is not all whole numbers, so the observation family is {others[0]}, not {name}. '
@@ -132,7 +138,8 @@ def _structure(entry: Entry, options: Options, data: Data, maximum_likelihood: b
         if options.interactions:
             raise ZooError(
                 f'interactions="hierarchical" is itself a prior on {name}, but {reason}. '
-                'Use interactions="pairwise", or keep the hierarchy with method="nuts" and no prior on the whole.'
+                'Use interactions="pairwise" or, to keep the hierarchy, '
+                + ('method="nuts".' if maximum_likelihood else f"drop the prior on {name}.")
             )
         remarks.notes.append(f"Interactions are pairwise, not hierarchical, as {reason}.")
         return "pairwise"
@@ -169,7 +176,7 @@ def _refuse_degenerate(problem: Problem) -> None:
         if name in quantities and name not in problem.entry.parameters:
             zero = quantities[name].priors == 0.0
             if (zero & data.present if name == "initial" and isinstance(data, SeriesData) else zero).any():
-                switch = " To leave it out, pass process_noise=False." * (name == "sigma_process")
+                switch = " To leave it out, drop that prior and pass process_noise=False." * (name == "sigma_process")
                 raise ZooError(f"{name} cannot be fixed at zero. Give it a value above zero.{switch}")
     if problem.maximum_likelihood and "p" in quantities and not quantities["p"].fixed.all():
         raise ZooError(
@@ -205,6 +212,32 @@ def _remark_on_design(problem: Problem) -> None:
         )
 
 
+def _refuse_other_species(entry: Entry, reading: Reading, data: Data) -> None:
+    if entry.species.allows(count := len(data.species)):
+        return
+    fix = "Add the others' counts"
+    if count > entry.species.min and isinstance(listed := reading.roles.get("abundance"), list):
+        fewer = listed[0] if entry.species.max == 1 else listed[: entry.species.max]
+        fix = f"Name fewer, as in columns={reading.roles | {'abundance': fewer}!r}"
+    elif count > entry.species.min:
+        fix = "Keep only some species' rows"
+    raise ZooError(
+        f"{entry.name} takes {entry.species} species, but the table has {count} ({listing(data.species)}). "
+        f"{fix}, or choose another model from zoo.models()."
+    )
+
+
+def _remark_on_start(data: SeriesData, given: bool, remarks: Remarks) -> None:
+    starts = data.node_time[data.age == 0]
+    when = [f"{data.roles['time']} = {data.clock.spelled(time)}" for time in starts[:4]]
+    if (starts == starts[0]).all():
+        remarks.notes.append(f"initial is the abundance at {when[0]}{'' if given else ', the first census'}.")
+    else:
+        each = ", ".join(f'{own} in "{name}"' for own, name in zip(when, data.series, strict=False))
+        more = ", and so on" * (len(starts) > len(when))
+        remarks.notes.append(f"initial is the abundance at each series' own first census: {each}{more}.")
+
+
 def prepare(entry: Entry, table: Table, options: Options, maximum_likelihood: bool = False) -> Problem:
     """Check a table against a model, and settle every option."""
     _refuse_foreign_options(entry, options)
@@ -215,6 +248,7 @@ def prepare(entry: Entry, table: Table, options: Options, maximum_likelihood: bo
     reading = find_columns(table, entry, options.columns, [c for f in formulas.values() for c in f.columns])
     remarks.notes.append(f"Read as {reading.design} data, with columns={reading.roles!r}.")
     settled: dict[str, Any] = {"columns": reading.roles}
+    signed = FAMILIES[options.observation or entry.defaults.observation].below_zero
     data: Data
     if reading.design == "community":
         settled |= _community_options(entry, options, maximum_likelihood)
@@ -227,18 +261,13 @@ def prepare(entry: Entry, table: Table, options: Options, maximum_likelihood: bo
             raise ZooError("lags=2 needs process noise, as the census before the first is unknown. Leave it on.")
         settled["process_noise"] = noisy
         timing = Timing(options.start, options.time_unit, noisy, options.lags)
-        data = series_data(table, reading, entry, formulas, timing, remarks)
+        data = series_data(table, reading, entry, formulas, timing, signed, remarks)
     else:
         if misplaced := [name for name in _SERIES_ONLY if _is_set(options, name)]:
             raise ZooError(f"{misplaced[0]}= is for censuses through time, not {reading.design} data. Leave it out.")
         listed = any(role.startswith("neighbo") for role in options.columns)
-        data = focal_data(table, reading, formulas, listed, remarks)
-    if not entry.species.allows(len(data.species)):
-        raise ZooError(
-            f"{entry.name} takes {entry.species} species, but the table has {len(data.species)} "
-            f'({listing(data.species)}). Name the right columns in columns={{"abundance": [...]}}, keep only '
-            "those species' rows, or choose another model from zoo.models()."
-        )
+        data = focal_data(table, reading, formulas, listed, signed, remarks)
+    _refuse_other_species(entry, reading, data)
     settled["observation"] = _observation(entry, options, table, data, remarks)
     settled["interactions"] = _structure(entry, options, data, maximum_likelihood, remarks)
     options, axes = options.model_copy(update=settled), make_axes(data)
@@ -247,9 +276,11 @@ def prepare(entry: Entry, table: Table, options: Options, maximum_likelihood: bo
     if maximum_likelihood:
         options = options.model_copy(update={"priors": _likelihood_priors(options, remarks)})
         quantities = with_user_priors(defaults, options.priors, axes)
-    problem = Problem(entry, options, table, data, axes, quantities, scales, maximum_likelihood, remarks)
+    problem = Problem(entry, options, table, data, axes, quantities, scales, maximum_likelihood, remarks, reading)
     _refuse_degenerate(problem)
     _remark_on_design(problem)
+    if "initial" in quantities and isinstance(data, SeriesData):
+        _remark_on_start(data, options.start is not None, remarks)
     if problem.stationary and isinstance(data, SeriesData):
         remark_on_stationary_start(data, remarks)
     return problem

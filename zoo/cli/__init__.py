@@ -21,6 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     try:
         from zoo.cli import commands
+        from zoo.cli.respelling import in_flags
         from zoo.model import register
 
         with held_warnings() as held:
@@ -30,11 +31,11 @@ def main(argv: Sequence[str] | None = None) -> int:
                 status = getattr(commands, f"run_{arguments.command}")(arguments)
             finally:
                 while held:
-                    print(f"Warning: {commands.in_flags(held.pop(0))}", file=sys.stderr)
+                    print(f"Warning: {in_flags(held.pop(0))}", file=sys.stderr)
         sys.stdout.flush()
         return int(status)
     except ZooError as error:
-        print(f"zoo: {commands.in_flags(str(error))}", file=sys.stderr)
+        print(f"zoo: {in_flags(str(error))}", file=sys.stderr)
         return MISTAKE
     except KeyboardInterrupt:
         print("zoo: interrupted.", file=sys.stderr)

@@ -9,7 +9,12 @@ _FILE = "text, a spreadsheet, an R file or Parquet; - for standard input"
 
 def _reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the file").add_argument
-    add("--column", action="append", metavar="ROLE=NAME", help="a column's role; repeat a role to list several columns")
+    add(
+        "--column",
+        action="append",
+        metavar="ROLE=NAME",
+        help="a column's role; repeat a role to list several columns, or write 'neighbors[SPECIES]=NAME'",
+    )
     add(
         "--na-values", action="append", metavar="MARK", help="a further mark of a missing value, as in --na-values=-999"
     )
@@ -31,7 +36,7 @@ def _modelling(parser: argparse.ArgumentParser) -> None:
     add("--facilitation", action="store_true", help="let interactions take either sign")
     add("--process-noise", action=argparse.BooleanOptionalAction, help="fit a state-space model")
     add("--start", help="the time at which initial holds")
-    add("--time-unit", help="the length of a step; for dates: hour, day, week, month or year")
+    add("--time-unit", help="the length of a step, as in 1/12; for dates and elapsed times, as in year or '2 weeks'")
     add(
         "--signs",
         metavar="FILE",

@@ -1,17 +1,19 @@
 """What each subcommand does. Each returns its exit status."""
 
-import ast
 import json
 import re
 import shlex
 import sys
 from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from zoo.builders.options import Options, Settings
+from zoo.cli.respelling import in_flags
 from zoo.data import reading
-from zoo.errors import ZooError, held_warnings, warn
+from zoo.errors import ZooError, announcing_through, held_warnings, plural, warn
 from zoo.files import as_csv, writable_folder, write_whole
 from zoo.model import get, load, models
 from zoo.registry import entries
@@ -19,33 +21,6 @@ from zoo.registry import entries
 NOT_CONVERGED = 3
 _COMPARED = ("comparison.csv", "comparison.png")
 _WRITTEN = ("fit.nc", "summary.csv", "report.html")
-_MAPPINGS = {"columns": "--column", "priors": "--prior", "covariates": "--covariate", "params": "--param"}
-_OTHERS = ("params", "prob", "workers", "scheduler", "fits", "data")
-_FLAGS = "|".join([*Options.model_fields, *Settings.model_fields, *reading.OPTIONS, *_OTHERS])
-
-
-def in_flags(message: str) -> str:
-    """Respell the Python arguments that a message suggests as this command's flags."""
-
-    def flag(match: re.Match[str]) -> str:
-        name = _MAPPINGS.get(match[1], "--" + match[1].replace("_", "-"))
-        try:
-            value = ast.literal_eval(match[2] or "None")
-        except (ValueError, SyntaxError):
-            return match[0]
-        if value is None or isinstance(value, bool):
-            return name.replace("--", "--no-") if value is False else name
-        pairs = value.items() if isinstance(value, dict) else [("", value)]
-        words = [
-            f"{key}={x}" if key else str(x) for key, own in pairs for x in (own if isinstance(own, list) else [own])
-        ]
-        return " ".join(
-            f"{name}{'=' if word.startswith('-') else ' '}{shlex.quote(word.replace('Ellipsis', '...'))}"
-            for word in words
-        )
-
-    value = r"""\{[^{}]*\}|\[[^\[\]]*\]|"[^"]*"|'[^']*'|True|False|-?\d+(?:\.\d+)?"""
-    return re.sub(rf"(?<![\w\"'-])({_FLAGS})=({value})?", flag, message).replace("zoo.models()", "`zoo list`")
 
 
 def _pairs(flag: str, texts: list[str] | None) -> list[tuple[str, str]]:
@@ -65,16 +40,44 @@ def _number_or_text(text: str | None) -> float | str | None:
         return text
 
 
+def _columns(texts: list[str] | None) -> dict[str, Any]:
+    """A repeated role lists columns, and neighbors[poa]=n1 gives one species its own."""
+    columns: dict[str, Any] = {}
+    for key, name in _pairs("--column", texts):
+        role, _, species = key.removesuffix("]").partition("[")
+        own = columns.setdefault(role, {} if species else [])
+        if isinstance(own, dict) != bool(species):
+            raise ZooError(f"--column: name the species of every column of {role}, or of none.")
+        columns[role] = own | {species: name} if species else [*own, name]
+    return columns
+
+
+@contextmanager
+def _saying_first() -> Iterator[Callable[[str], str]]:
+    """Print at once what is known before sampling. It gives a function that takes those lines out of a later text."""
+    said: set[str] = set()
+
+    def say(line: str) -> None:
+        said.add(line)
+        print(in_flags(line), file=sys.stderr, flush=True)
+
+    def the_rest(text: str) -> str:
+        lines = [line for line in text.split("\n") if line not in said]
+        if early := sum(line.startswith("Warning") for line in said):
+            lines.append(f"Read the {plural(early, 'warning')} about the data too, at the top.")
+        return in_flags("\n".join(lines))
+
+    with announcing_through(say), held_warnings():  # The rest are printed with the results.
+        yield the_rest
+
+
 def _options(arguments: Namespace) -> dict[str, Any]:
     options = {name: getattr(arguments, name, None) for name in (*Options.model_fields, *reading.OPTIONS)}
-    columns: dict[str, list[str]] = {}
-    for role, name in _pairs("--column", arguments.column):
-        columns.setdefault(role, []).append(name)
     if arguments.signs:
         signs = reading.read(arguments.signs)
         options["signs"] = signs.set_index(signs.columns[0])
     return options | {
-        "columns": columns,
+        "columns": _columns(arguments.column),
         "priors": dict(_pairs("--prior", arguments.prior)),
         "covariates": dict(_pairs("--covariate", arguments.covariate)),
         "start": _number_or_text(arguments.start),
@@ -140,14 +143,14 @@ def run_fit(arguments: Namespace) -> int:
             "--workers and --scheduler share out the fits of many groups. Add --by COLUMN, or leave them out."
         )
     folder = writable_folder(arguments.out, _WRITTEN) if arguments.out else None
-    with held_warnings():  # They are printed with the diagnostics.
+    with _saying_first() as the_rest:
         fit = model.fit(arguments.file, **options, **{name: getattr(arguments, name) for name in Settings.model_fields})
 
     from zoo.fit import format_table
 
     summary = fit.summary(arguments.prob)
     print(format_table(summary.dropna(axis=1, how="all")), flush=True)
-    print(in_flags(str(fit.diagnostics)), file=sys.stderr)
+    print(the_rest(str(fit.diagnostics)), file=sys.stderr)
     if folder:
         written = [fit.save(folder / "fit.nc"), write_whole(folder / "summary.csv", as_csv(summary, True).encode())]
         written.append(fit.report(folder / "report.html"))
@@ -184,6 +187,11 @@ def _contenders(arguments: Namespace) -> tuple[dict[str, Any], str | None]:
         words.remove(file := paths[-1])
     if len(set(words)) < len(words):
         raise ZooError("A model is named twice. Name each once.")
+    example = f"zoo compare ricker beverton_holt {shlex.quote(file or 'counts.csv')}"
+    if len(words) < 2:
+        raise ZooError(f"A comparison needs at least two models or saved fits, as in: {example}")
+    if file is None and (names := [word for word in words if word in entries()]):
+        raise ZooError(f"To compare {names[0]}, name the data's file too, as in: zoo compare {shlex.join(words)} FILE")
     return {word: load(word) if word.lower().endswith(".nc") else get(word) for word in words}, file
 
 

@@ -1,6 +1,8 @@
 """Columns of a table as checked numbers and labels, with errors that name the rows."""
 
+import json
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import reduce
@@ -15,6 +17,13 @@ _DIGITS = r"[+-]?[.,]?\d[\d.,' ]*"
 _BOUND = re.compile(rf"[<>\u2264\u2265]=? ?{_DIGITS}|{_DIGITS}\+")
 _DOUBT = re.compile(rf"(?:~|\?|ca?\.?|approx\.?) ?{_DIGITS}|{_DIGITS}[?*]+|\({_DIGITS}\)")
 NUMBER_LIKE = re.compile(f"{_DIGITS}|{_BOUND.pattern}|{_DOUBT.pattern}")
+_ANY, _PLAIN = re.compile(".*", re.DOTALL), re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
+# Error can take a reading this far below zero, as a share of the largest.
+_NOISE_AT_ZERO = 0.5
+_SMALL_CODES = (-1, -9, -99, -999, -9999)
+# A column's name or, for labels that take several columns, a list of names.
+Key = str | list[str]
+_MOST_MARKS = 5
 
 
 @dataclass(frozen=True)
@@ -27,34 +36,45 @@ class Remarks:
 
 @dataclass(frozen=True)
 class Table:
-    """A user's table. Its index holds the row names that messages use, and `form` says what kind of file it was."""
+    """A user's table. Its index holds the row names that messages use, and `form` says what kind of file it was.
+
+    `marks` are the `na_values` that it was read with.
+    """
 
     frame: pd.DataFrame
     source: str = "The table"
     form: str = ""
-    _coded: dict[str, tuple[np.ndarray, list[str]]] = field(default_factory=dict, init=False, repr=False, compare=False)
+    marks: tuple[str, ...] = ()
+    _coded: dict[object, tuple[np.ndarray, list[str]]] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     def part(self, rows: np.ndarray) -> "Table":
         """The rows that a mask or a list of positions picks."""
         whole = rows.dtype == bool and rows.all()
-        return self if whole else Table(self.frame.iloc[rows], self.source)
+        return self if whole else Table(self.frame.iloc[rows], self.source, marks=self.marks)
+
+    def has(self, name: Key | None) -> bool:
+        return name is not None and all(own in self.frame for own in ([name] if isinstance(name, str) else name))
 
     def rows(self, mask: np.ndarray) -> str:
         labels = self.frame.index[np.flatnonzero(mask)]
         return f"row{'s' * (len(labels) > 1)} {listing(labels)}"
 
-    def refuse(self, column: str, bad: np.ndarray, fault: str, fix: str) -> None:
+    def refuse(self, column: Key, bad: np.ndarray, fault: str, fix: str) -> None:
         """Raise if any cell is `bad`. In `fix`, {first} stands for the first such value."""
         if not bad.any():
             return
-        first = label(self.frame[column].iloc[int(np.argmax(bad))])
+        first = label(self.column(column).iloc[int(np.argmax(bad))])
         count = int(bad.sum())
         raise ZooError(
-            f'{self.source}, column "{column}": {plural(count, "value")} {"is" if count == 1 else "are"} '
+            f'{self.source}, column "{header(column)}": {plural(count, "value")} {"is" if count == 1 else "are"} '
             f"{fault} ({self.rows(bad)}; the first is {first}).\n{fix.replace('{first}', first)}"
         )
 
-    def column(self, name: str) -> pd.Series:
+    def column(self, name: Key) -> pd.Series:
+        if not isinstance(name, str):
+            return pd.Series(self.labels(name), self.frame.index, dtype=object)
         if name not in self.frame.columns:
             raise ZooError(f'{self.source} has no column "{name}". Its columns are: {listing(self.frame.columns, 30)}.')
         return self.frame[name]
@@ -74,25 +94,65 @@ class Table:
             self.refuse(name, np.isinf(values), "infinite", "Correct the cells, or leave them empty.")
         return values
 
+    def leaving_out(self, cells: Iterable[object]) -> str:
+        """The `na_values=` that would also empty these cells, or nothing if they are too varied to be marks."""
+        texts = list(dict.fromkeys(map(label, cells)))
+        marks = [x if _PLAIN.fullmatch(x) else json.dumps(x, ensure_ascii=False) for x in (*self.marks, *texts)]
+        return f"na_values=[{', '.join(marks)}]" if len(texts) <= _MOST_MARKS else ""
+
     def _refuse_words(self, name: str, codes: np.ndarray, words: dict[int, str]) -> None:
         # One stray word keeps a column of decimal commas as text, and it is the word that needs mending.
-        strays = {place: text for place, text in words.items() if not re.fullmatch(_DIGITS, text)} or words
-        drop = 'pass na_values=["{first}"]'
-        for pattern, fault, fix in (
-            (_BOUND, "only a bound", f"The models need a value. Write your best one or, to leave it out, {drop}."),
-            (_DOUBT, "marked as doubtful", f"Remove the mark to use the number or, to leave it out, {drop}."),
-        ):
-            self.refuse(name, np.isin(codes, [k for k, text in strays.items() if pattern.fullmatch(text)]), fault, fix)
-        fix = f'Correct the cells or, if "{{first}}" marks a missing value, {drop}.'
-        if any("," in text for text in strays.values()) and all(re.fullmatch(_DIGITS, x) for x in strays.values()):
+        strays = {place: text for place, text in words.items() if not re.fullmatch(_DIGITS, text)}
+        if not strays:
             fix = "Write the whole column with one decimal mark, and check that decimal=, if given, names it."
-        self.refuse(name, np.isin(codes, list(strays)), "text where a number belongs", fix)
+            self.refuse(name, np.isin(codes, list(words)), "text where a number belongs", fix)
+        if self.holds_names(name):
+            raise ZooError(
+                f'{self.source}, column "{name}" holds names ({listing(words.values(), 3)}), where numbers belong. '
+                f"Give that role a column of numbers. Its columns are: {listing(self.frame.columns, 30)}."
+            )
+        for pattern, fault, mend, unless in (
+            (_BOUND, "only a bound", "The models need a value. Write your best one", "to leave it out"),
+            (_DOUBT, "marked as doubtful", "Remove the mark to use the number", "to leave it out"),
+            (_ANY, "text where a number belongs", "Correct the cells", 'if "{first}" marks a missing value'),
+        ):
+            if own := {place: text for place, text in strays.items() if pattern.fullmatch(text)}:
+                drop = self.leaving_out(own.values()) if len(strays) < len(self.coded(name)[1]) else ""
+                fix = f"{mend} or, {unless}, pass {drop}." if drop else f"{mend}, or empty them."
+                self.refuse(name, np.isin(codes, list(own)), fault, fix)
 
-    def amounts(self, name: str, what: str) -> np.ndarray:
-        """Numbers that cannot be negative."""
+    def holds_numbers(self, name: str) -> bool:
+        """A stray word among counts must reach the check that names it, and not hide the column."""
+        cells = self.column(name)
+        if cells.dtype.kind != "O":
+            return cells.dtype.kind in "iuf" and cells.first_valid_index() is not None
+        top = cells.iloc[:1000].dropna()
+        top = top if len(top) else cells.dropna()
+        return bool(len(top)) and pd.to_numeric(top.astype(str), errors="coerce").notna().mean() > 0.5
+
+    def holds_names(self, name: str) -> bool:
+        """Whether a column is text, with nothing like a number in it."""
+        if self.column(name).dtype.kind != "O" or not (texts := self.coded(name)[1][:1000]):
+            return False
+        numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce")
+        return bool(numbers.isna().all()) and not any(map(NUMBER_LIKE.fullmatch, texts))
+
+    def amounts(self, name: str, what: str, signed: bool | None = None) -> np.ndarray:
+        """Numbers that cannot be negative or, if `signed`, only a little. None says that no family allows that."""
         values = self.numbers(name)
-        fix = f"{what} cannot be negative. If {{first}} marks a missing value, pass na_values=[{{first}}]."
-        self.refuse(name, values < 0, "negative", fix)
+        if not (negative := values < 0).any():
+            return values
+        far = values < -_NOISE_AT_ZERO * max(np.nanmax(values), 0)
+        bad = far if signed else negative
+        fix = f"{what} cannot be {'so far below zero' if signed else 'negative'}."
+        if signed is False and not far.any() and not np.isin(values[bad], _SMALL_CODES).all():
+            fix += ' If these are readings that scatter around zero, pass observation="normal".'
+        if not (values[bad] % 1).any() or len(np.unique(values[bad])) == 1:
+            drop = self.leaving_out(np.unique(values[bad])) if (values > 0).any() else ""
+            fix += f" If {{first}} marks a missing value, pass {drop}." * bool(drop)
+        if "pass" not in fix:
+            fix += " Correct the cells or, if the column holds logs or anomalies, give the values behind them."
+        self.refuse(name, bad, "negative", fix)
         return values
 
     def effort(self, name: str | None) -> np.ndarray:
@@ -103,12 +163,32 @@ class Table:
         self.refuse(name, values <= 0, "zero or negative", fix)
         return values
 
-    def coded(self, name: str) -> tuple[np.ndarray, list[str]]:
+    def coded(self, name: Key) -> tuple[np.ndarray, list[str]]:
         """A column's distinct labels, and each cell's place among them: -1 where a value is missing."""
+        if not isinstance(name, str):
+            if tuple(name) not in self._coded:
+                self._coded[tuple(name)] = self._joined(name)
+            return self._coded[tuple(name)]
         if name not in self._coded:
             codes, values = pd.factorize(self.column(name))
             self.remember(name, codes, values.tolist() if values.dtype.kind == "O" else values)
         return self._coded[name]
+
+    def _joined(self, names: list[str]) -> tuple[np.ndarray, list[str]]:
+        codes, texts = self.coded(names[0])
+        for name in names[1:]:
+            own, more = self.coded(name)
+            known = (codes >= 0) & (own >= 0)
+            found, pairs = pd.factorize(codes[known].astype(np.int64) * len(more) + own[known])
+            texts = [f"{texts[pair // len(more)]}/{more[pair % len(more)]}" for pair in pairs]
+            codes = np.full(len(known), -1)
+            codes[known] = found
+        if twice := [text for text, count in Counter(texts).items() if count > 1]:
+            raise ZooError(
+                f'{self.source}: two different rows of {listing(names)} both give the label "{twice[0]}". '
+                'Take the "/" out of their cells.'
+            )
+        return codes, texts
 
     def remember(self, name: str, codes: np.ndarray, values: Iterable[object]) -> None:
         """Take a column's distinct cells, in order of appearance, and each row's place among them, as known."""
@@ -117,19 +197,20 @@ class Table:
         codes = codes.astype(np.intp, copy=False) if len(places) == len(merged) else np.array([*merged, -1])[codes]
         self._coded[name] = codes, list(places)
 
-    def labels(self, name: str) -> np.ndarray:
+    def labels(self, name: Key) -> np.ndarray:
         """A column as text, with None where a value is missing."""
         codes, texts = self.coded(name)
         return np.array([*texts, None], dtype=object)[codes]
 
-    def missing(self, name: str) -> np.ndarray:
-        cells = self.column(name)
-        return cells.isna().to_numpy() if cells.dtype.kind != "O" else self.coded(name)[0] < 0
+    def missing(self, name: Key) -> np.ndarray:
+        if isinstance(name, str) and (cells := self.column(name)).dtype.kind != "O":
+            return cells.isna().to_numpy()
+        return self.coded(name)[0] < 0
 
-    def levels(self, name: str) -> tuple[str, ...]:
+    def levels(self, name: Key) -> tuple[str, ...]:
         return levels(np.array(self.coded(name)[1], object))
 
-    def positions(self, name: str, names: tuple[str, ...]) -> np.ndarray:
+    def positions(self, name: Key, names: tuple[str, ...]) -> np.ndarray:
         """Each cell's place among `names`, or -1."""
         codes, texts = self.coded(name)
         return np.append(positions(np.array(texts, object), names), -1).take(codes)
@@ -146,6 +227,10 @@ class Table:
                 f"({self.rows(gone)}). If an empty cell means zero, write 0 there and fit again."
             )
         return ~gone
+
+
+def header(name: Key) -> str:
+    return name if isinstance(name, str) else "/".join(name)
 
 
 def label(value: object) -> str:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from zoo.data.cells import Remarks, Table, levels, positions, refuse_near_twins
-from zoo.data.clock import make_clock, read_times
-from zoo.data.columns import Reading, Roles, names_in
+from zoo.data.cells import Remarks, Table, header, levels, positions, refuse_near_twins
+from zoo.data.clock import read_times
 from zoo.data.formulas import Formula, learn_covariates
 from zoo.data.nodes import MAX_STATES
 from zoo.data.predictors import Predictors, learn_predictors
-from zoo.data.series import ONLY_SERIES, SeriesData, count_matrix, refuse_broken_steps
+from zoo.data.roles import Reading, Roles, names_in
+from zoo.data.series import ONLY_SERIES, SeriesData, advice_on_repeats, count_matrix
+from zoo.data.steps import make_clock, refuse_broken_steps
 from zoo.errors import ZooError, listing, plural
 from zoo.registry.entry import Entry
 
@@ -70,9 +71,9 @@ def _refuse_mixed_columns(table: Table, reading: Reading, species: tuple[str, ..
 def refuse_repeats(table: Table, roles: Roles, keys: list[np.ndarray], used: np.ndarray) -> None:
     twice = pd.DataFrame(dict(enumerate(keys))).assign(used=used).duplicated(keep=False).to_numpy() & used
     fix = "Keep one row for each site and time. To pool repeats, add up their counts and their effort."
-    if "series" not in roles:
-        fix = f'If these are different sites, name that column in columns={{"series": ...}}. {fix}'
-    table.refuse(roles["time"], twice, "in more than one row for the same site", fix)
+    if twice.any():
+        advice = advice_on_repeats(table, roles, []) if all(map(table.has, roles.values())) else ""
+        table.refuse(roles["time"], twice, "in more than one row for the same site", f"{advice} {fix}".strip())
 
 
 def community_data(
@@ -93,11 +94,12 @@ def community_data(
         blind = np.isnan(table.numbers(name)) & (np.isnan(effort) & ~np.isnan(counts)).any(axis=1)
         table.refuse(name, blind, "missing beside a count", "Give the effort, or empty the count.")
     labelled = [roles[role] for role in ("time", "series", "species") if role in roles]
-    keep = table.without({name: pd.isna(table.labels(name)) for name in labelled}, remarks)
-    kept, counts, effort, when = Table(table.frame[keep], table.source), counts[keep], effort[keep], when[keep]
+    keep = table.without({header(name): table.missing(name) for name in labelled}, remarks)
+    kept, counts, effort, when = table.part(keep), counts[keep], effort[keep], when[keep]
 
     labels = kept.labels(roles["series"]) if "series" in roles else np.full(len(counts), ONLY_SERIES, object)
-    counted, clock = ~np.isnan(counts).all(axis=1), make_clock(when, unit, True, remarks)
+    counted = ~np.isnan(counts).all(axis=1)
+    clock = make_clock(kept, roles["time"], when, np.where(counted, pd.factorize(labels)[0], -1), unit, entry, remarks)
     time = clock.model_time(when)
     spans = pd.Series(time[counted]).groupby(labels[counted]).agg(["min", "max"])
     series = levels(spans.index[spans["max"] > spans["min"]].to_numpy())
@@ -115,7 +117,7 @@ def community_data(
     if sizes.sum() * len(species) > 5 * MAX_STATES:
         raise ZooError(
             f"The times span {sizes.sum():,} steps for {len(species)} species, past the limit of {5 * MAX_STATES:,} "
-            "values. Look for a mistyped time, or set the length of a step with time_unit=."
+            "values. Look for a mistyped time, or make a step longer with time_unit=."
         )
     node = np.where(inside, (np.cumsum(sizes) - sizes)[site] + np.round(time - first[site]), -1).astype(np.int64)
     refuse_repeats(kept, roles, [node, *([kept.labels(roles["species"])] if "species" in roles else [])], inside)

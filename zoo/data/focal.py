@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from zoo.data.cells import Remarks, Table, levels, positions, refuse_near_twins
-from zoo.data.columns import Reading, Roles, names_in, neighbor_names
+from zoo.data.cells import Remarks, Table, header, levels, positions, refuse_near_twins
 from zoo.data.formulas import Covariates, Formula, slope_covariates
+from zoo.data.neighbors import neighbor_names
+from zoo.data.roles import Reading, Roles, names_in, used_by
 from zoo.errors import listing, plural
 
 UNNAMED = "population"
@@ -55,7 +56,7 @@ def _crowding(
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """The density of each neighbour by name, and the cells that are missing by column."""
     if "neighbors" in roles:
-        values = {column: table.amounts(column, "Neighbours") for column in roles["neighbors"]}
+        values = {column: table.amounts(column, "Neighbours") for column in names_in(roles["neighbors"])}
         names = neighbor_names(roles["neighbors"], species)[1]
         return dict(zip(names, values.values(), strict=True)), {c: np.isnan(v) for c, v in values.items()}
     column = roles.get("density") or roles["stock"]
@@ -84,8 +85,9 @@ def _warn_of_unused_neighbors(
 
     if others := [name for name in table.frame.columns if looks_like_one(name)]:
         remarks.warnings.append(
-            f"The columns {listing(others)} look like neighbours but were not used, as they name no focal "
-            'species. List every neighbour column in columns={"neighbors": [...]} to settle it.'
+            f"The columns {listing(others)} look like neighbours but were not used, as they name no focal species. "
+            f"To use them, pass columns={roles | {'neighbors': [*roles['neighbors'], *others]}!r}; to leave them "
+            "out, take them from that list."
         )
 
 
@@ -101,17 +103,19 @@ def _effort(table: Table, roles: Roles) -> np.ndarray:
 
 
 def focal_data(
-    table: Table, reading: Reading, formulas: dict[str, Formula], listed: bool, remarks: Remarks
+    table: Table, reading: Reading, formulas: dict[str, Formula], listed: bool, signed: bool, remarks: Remarks
 ) -> FocalData:
-    """Check a table. `listed` says that the user named the neighbour columns."""
+    """Check a table. `listed` says that the user named the neighbour columns, and `signed` that the
+    family allows a value below zero.
+    """
     roles = reading.roles
     response = roles.get("offspring") or roles["recruits"]
-    observed = table.amounts(response, "Offspring" if "offspring" in roles else "Recruits")
+    observed = table.amounts(response, "Offspring" if "offspring" in roles else "Recruits", signed)
     every = table.levels(roles["focal"]) if "focal" in roles else (UNNAMED,)
     crowding, missing = _crowding(table, roles, every)
     missing[response] = np.isnan(observed)
     for role in {"focal", "group", "effort"} & set(roles):
-        missing[roles[role]] = table.missing(roles[role])
+        missing[header(roles[role])] = table.missing(roles[role])
     for formula in formulas.values():
         missing |= formula.missing(table)
     keep = table.without(missing, remarks)
@@ -125,8 +129,7 @@ def focal_data(
     neighbors = (*species, *(name for name in crowding if name not in species))
     refuse_near_twins(table, neighbors)
     if "neighbors" in roles and not listed:
-        used = {name for value in roles.values() for name in names_in(value)} | set(missing)
-        _warn_of_unused_neighbors(table, roles, used, species, remarks)
+        _warn_of_unused_neighbors(table, roles, {*used_by(roles), *missing}, species, remarks)
     groups = kept.levels(roles["group"]) if "group" in roles else ()
     if len(groups) == 1:
         fix = "A random effect needs several groups. Take group out of columns=."
@@ -158,7 +161,7 @@ def focal_data(
 
 def new_rows(table: Table, fitted: FocalData) -> FocalData:
     """Rows to predict, read as the fitted table was. An unknown group is numbered past the known."""
-    roles = {role: name for role, name in fitted.roles.items() if role != "group" or name in table.frame}
+    roles = {role: name for role, name in fitted.roles.items() if role != "group" or table.has(name)}
     count = len(table.frame)
     focal = table.labels(roles["focal"]) if "focal" in roles else np.full(count, UNNAMED, object)
     crowding, missing = _crowding(table, roles, fitted.neighbors if "neighbor" in roles else fitted.species)

@@ -57,7 +57,7 @@ def lay_nodes(
     if step is not None and (longest := np.bincount(series, parts).max() - lags) * width > MAX_STATES:
         raise ZooError(
             f"The times span {longest:,.0f} steps, which needs more than the limit of {MAX_STATES:,} "
-            "hidden states. Look for a mistyped time, or set the length of a step with time_unit=."
+            "hidden states. Look for a mistyped time, or make a step longer with time_unit=."
         )
     limits.STATES.check(count := int(parts.sum()) * width, source)
     nodes, own = np.arange(count // width), np.cumsum(parts).astype(np.int64) - 1

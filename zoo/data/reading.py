@@ -132,7 +132,7 @@ def _open(
         index = index[kept]
     frame = dates.year_first(frame, dayfirst, name)
     frame.index = index
-    table = Table(frame, Path(name).name, form)
+    table = Table(frame, Path(name).name, form, marks.given)
     if isinstance(found, delimited.Cells) and not (len(dropped) or marks.texts or dayfirst is not None):
         for header, column in found.columns.items():
             if frame[header].dtype.kind == "O" and (own := arrays.factors(column, missing.STANDARD)):

@@ -14,14 +14,14 @@ import numpy as np
 from zoo import limits
 from zoo.data.cells import NUMBER_LIKE, Table, refuse_near_twins
 from zoo.data.clock import are_serial_dates, read_times
-from zoo.data.columns import RESPONSES, Reading, find_columns, names_in
+from zoo.data.columns import find_columns
 from zoo.data.formats.totals import TOTAL
 from zoo.data.formulas import Formula, parse_formula
+from zoo.data.roles import RESPONSES, SPECIES_ROLES, Reading, names_in, used_by
 from zoo.errors import ZooError, warn
 from zoo.registry.arithmetic import MAX_DEPTH, MAX_LENGTH
 from zoo.registry.entry import Entry
 
-_SPECIES_ROLES = ("focal", "neighbor", "species")
 _CODES = (-999, -999.9, -999.99, -9999, -9999.9, -99999)
 _HIGH_CODES = (999, 9999, 99999, 999999)
 
@@ -36,7 +36,11 @@ def screen(table: Table, entry: Entry, columns: Mapping[str, Any], covariates: M
     for text in covariates.values():
         check_formula(text)
     formulas = [parse_formula(text) for text in covariates.values()]
-    named = [name for value in columns.values() for name in (value if isinstance(value, list | tuple) else [value])]
+    named = [
+        name
+        for value in columns.values()
+        for name in (names_in(value) if isinstance(value, list | tuple | dict) else [value])
+    ]
     table = _respelled(table, [*named, *(name for formula in formulas for name in formula.columns)])
     reading = find_columns(table, entry, columns, [name for formula in formulas for name in formula.columns])
     _screen_names(table, reading)
@@ -48,13 +52,12 @@ def screen(table: Table, entry: Entry, columns: Mapping[str, Any], covariates: M
     for formula in formulas:
         _screen_covariates(table, formula)
     if reading.guessed and "species" not in reading.roles and "abundance" in reading.roles:
-        used = {name for value in reading.roles.values() for name in names_in(value)}
-        used |= {name for formula in formulas for name in formula.columns}
+        used = {*used_by(reading.roles), *(name for formula in formulas for name in formula.columns)}
         for name in table.frame.columns.difference(list(used), sort=False):
             if _holds_flawed_numbers(table, name):
                 warn(
                     f'Column "{name}" was not taken for a species, as too many of its cells are not plain numbers. '
-                    'If it is one, correct them; columns={"abundance": [...]} settles which columns are species.'
+                    f"If it is one, correct them. If not, columns={reading.roles!r} settles which columns are species."
                 )
     return table
 
@@ -63,7 +66,7 @@ def _respelled(table: Table, names: list[Any]) -> Table:
     spellings = {}
     for name in names:
         if isinstance(name, str) and name not in table.frame:
-            alike = [header for header in table.frame if header.casefold() == name.casefold()]
+            alike = [own for own in table.frame if own.casefold() == name.casefold()]
             if len(alike) == 1 and alike[0] not in (own for own in names if isinstance(own, str)):
                 spellings[alike[0]] = name
     return replace(table, frame=table.frame.rename(columns=spellings)) if spellings else table
@@ -98,16 +101,15 @@ def _screen_names(table: Table, reading: Reading) -> None:
     roles = reading.roles
     species = max(len(names_in(roles.get(role, []))) for role in ("neighbors", "abundance"))
     limits.SPECIES.check(species, table.source)
-    for role in (*_SPECIES_ROLES, "series", "group"):
-        if role not in roles:
-            continue
-        where = f'{table.source}, column "{roles[role]}"'
-        if role in _SPECIES_ROLES:
-            species = max(species, len(table.coded(roles[role])[1]))
+    labelled = [(role, name) for role in (*SPECIES_ROLES, "series", "group") for name in names_in(roles.get(role, []))]
+    for role, column in labelled:
+        where = f'{table.source}, column "{column}"'
+        if role in SPECIES_ROLES:
+            species = max(species, len(table.coded(column)[1]))
             limits.SPECIES.check(species, f"{where},")
-        names = table.levels(roles[role])
-        if role not in _SPECIES_ROLES:
-            refuse_near_twins(table, names, f'in column "{roles[role]}" the labels')
+        names = table.levels(column)
+        if role not in SPECIES_ROLES:
+            refuse_near_twins(table, names, f'in column "{column}" the labels')
         if role != "group" and len(names) > 2 and (summed := [name for name in names if TOTAL.fullmatch(name)]):
             raise ZooError(
                 f'{where}: the rows labelled "{summed[0]}" seem to sum the others, which would count twice. '
@@ -125,12 +127,12 @@ def _screen_codes(table: Table, name: str, signed: bool = True) -> None:
     values = cells.to_numpy() if whole else cells.to_numpy(dtype=float, na_value=np.nan)
     low, high = (values.min(), values.max()) if whole else (np.fmin.reduce(values), np.fmax.reduce(values))
     if signed and low in _CODES and not (values[values > low] < low / 2).any():
-        fix = "If {first} marks a missing value, pass na_values=[{first}]. If it is measured, change the units."
+        fix = f"If {{first}} marks a missing value, pass {table.leaving_out([low])}. If it is measured, change units."
         table.refuse(name, values == low, "negative, and far from the rest", fix)
     if high in _HIGH_CODES and not (values[values < high] > high / 5).any():
         warn(
             f'Column "{name}" holds {high:g} ({table.rows(values == high)}), far above its other values, and it '
-            f"was taken as data. If it marks a missing value, pass na_values=[{high:g}]."
+            f"was taken as data. If it marks a missing value, pass {table.leaving_out([high])}."
         )
 
 

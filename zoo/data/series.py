@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from zoo.data.cells import Remarks, Table, levels, refuse_near_twins
-from zoo.data.clock import Clock, make_clock, read_times
-from zoo.data.columns import Reading, Roles, names_in
+from zoo.data.cells import Remarks, Table, header, levels, refuse_near_twins
+from zoo.data.clock import Clock, read_times
 from zoo.data.formulas import Covariates, Formula, slope_covariates
 from zoo.data.nodes import changes, lay_nodes, sorting
+from zoo.data.proposals import telling_apart
+from zoo.data.roles import Reading, Roles, names_in
+from zoo.data.steps import as_options, likely_units, make_clock, refuse_broken_steps
 from zoo.errors import ZooError, listing, plural
 from zoo.registry.entry import Entry
 
@@ -82,12 +84,14 @@ class SeriesData:
         return [self.roles["abundance"]] * len(self.species) if "species" in self.roles else list(self.species)
 
 
-def read_counts(table: Table, entry: Entry, roles: Roles) -> tuple[tuple[str, ...], np.ndarray, np.ndarray, np.ndarray]:
+def read_counts(
+    table: Table, entry: Entry, roles: Roles, signed: bool | None = None
+) -> tuple[tuple[str, ...], np.ndarray, np.ndarray, np.ndarray]:
     """The species and, for each count that is not missing, its row, its species and its value."""
     ordered = [roles[role] for role in entry.species.roles]
     if "species" not in roles:
         species = tuple(ordered or names_in(roles["abundance"]))
-        values = np.stack([table.amounts(name, "Abundance") for name in species], axis=1).ravel()
+        values = np.stack([table.amounts(name, "Abundance", signed) for name in species], axis=1).ravel()
         cells = np.flatnonzero(~np.isnan(values))
         return species, cells // len(species), cells % len(species), values[cells]
     names = table.levels(roles["species"])
@@ -97,7 +101,7 @@ def read_counts(table: Table, entry: Entry, roles: Roles) -> tuple[tuple[str, ..
             f"there are also rows of {listing(others)}. Keep only the rows of {listing(ordered)}."
         )
     species = tuple(ordered) or names
-    values, who = table.amounts(roles["abundance"], "Abundance"), table.positions(roles["species"], species)
+    values, who = table.amounts(roles["abundance"], "Abundance", signed), table.positions(roles["species"], species)
     rows, who, values = _where(~np.isnan(values) & (who >= 0), np.arange(len(who)), who, values)
     return species, rows, who, values
 
@@ -152,7 +156,15 @@ def _refuse_covariates_by_species(
         )
 
 
-def _remark_on_counts(data: SeriesData, uncounted: np.ndarray, remarks: Remarks) -> None:
+def advice_on_repeats(table: Table, roles: Roles, covariates: list[str]) -> str:
+    """What to do if rows that share a time are not repeats. Empty if the series are named, and nothing says more."""
+    if better := telling_apart(table, roles, covariates):
+        what = "were made at different times" if better["time"] != roles["time"] else "are of different populations"
+        return f"If they {what}, pass columns={better!r}."
+    return "If they come from different sites or plots, give that column the role series." * ("series" not in roles)
+
+
+def _remark_on_counts(table: Table, data: SeriesData, uncounted: np.ndarray, remarks: Remarks) -> None:
     for g in np.flatnonzero(~data.present.all(axis=1)):
         absent = listing(np.array(data.species)[~data.present[g]])
         remarks.notes.append(f'Series "{data.series[g]}": {absent} never seen, and so taken to be absent.')
@@ -166,23 +178,12 @@ def _remark_on_counts(data: SeriesData, uncounted: np.ndarray, remarks: Remarks)
     new_node = changes(data.observed_node)
     if repeats := int((~new_node & ~changes(data.observed_species)).sum()):
         said = f"{plural(repeats, 'count')} share a time with another, and are taken as repeats of one census."
-        if "series" in data.roles:
-            remarks.notes.append(said)
-        else:
-            remarks.warnings.append(
-                f'{said} If they come from different sites or plots, name that column in columns={{"series": ...}}.'
-            )
+        covariates = [name for own in data.covariates.values() for name in own.formula.columns]
+        advice = advice_on_repeats(table, data.roles, covariates)
+        (remarks.notes if "series" in data.roles else remarks.warnings).append(f"{said} {advice}".strip())
     expected = data.present.sum(axis=1)[data.node_series[data.observed_node[np.flatnonzero(new_node)]]]
     if missed := int(expected.sum()) - (len(new_node) - repeats):
         remarks.notes.append(f"Missing counts: {missed:,}, in {len(expected):,} censuses. They are not taken as zeros.")
-
-
-def refuse_broken_steps(table: Table, column: str, steps: np.ndarray, entry: Entry) -> None:
-    fix = (
-        f"{entry.name} moves in whole steps from the start of each series. Give the length of a step with "
-        "time_unit=, or fit a model in continuous time."
-    )
-    table.refuse(column, abs(steps - np.round(steps)) > 1e-6, "between whole steps", fix)
 
 
 def _marks(table: Table, rows: np.ndarray) -> np.ndarray:
@@ -192,14 +193,22 @@ def _marks(table: Table, rows: np.ndarray) -> np.ndarray:
 
 
 def series_data(
-    table: Table, reading: Reading, entry: Entry, formulas: dict[str, Formula], timing: Timing, remarks: Remarks
+    table: Table,
+    reading: Reading,
+    entry: Entry,
+    formulas: dict[str, Formula],
+    timing: Timing,
+    signed: bool,
+    remarks: Remarks,
 ) -> SeriesData:
     roles, discrete = reading.roles, entry.time == "discrete"
-    species, rows, who, values = read_counts(table, entry, roles)
+    species, rows, who, values = read_counts(table, entry, roles, signed)
     refuse_near_twins(table, species)
     when = read_times(table, roles["time"])
     effort = table.effort(roles["effort"]) if "effort" in roles else None
-    missing = {roles[role]: table.missing(roles[role]) for role in ("time", "series", "species") if role in roles}
+    missing = {
+        header(roles[role]): table.missing(roles[role]) for role in ("time", "series", "species") if role in roles
+    }
     if effort is not None:
         missing[roles["effort"]] = np.isnan(effort) & _marks(table, rows)
     keep = table.without(missing, remarks)
@@ -241,20 +250,21 @@ def series_data(
             f'{table.source}, column "{roles["time"]}": no series has counts at more than one time point. '
             "Dynamics need at least two censuses of the same population, and usually ten or more."
         )
-    clock = make_clock(when if keep.all() else when[keep], timing.unit, discrete, remarks)
+    kept, counted = table.part(keep), _marks(table, rows)
+    times, sites = (when, site) if counted.all() else (when[keep], np.where(counted, site, -1)[keep])
+    clock = make_clock(kept, roles["time"], times, sites, timing.unit, entry, remarks)
     time = clock.model_time(when)
     knots = site[leading], time[leading]
     first = knots[1][changes(knots[0])]
     if (start := _start_time(timing.start, clock)) is not None:
         fix = "Move start back to the first census, or leave those rows out."
-        table.refuse(roles["time"], _marks(table, rows) & (time < start), f"before start={timing.start}", fix)
+        table.refuse(roles["time"], counted & (time < start), f"before the start, {clock.spelled(start)}", fix)
         first[:] = start
     if discrete:
         steps = knots[1] - first[knots[0]]
         if (steps != np.round(steps)).any():
-            counted = _marks(table, rows)
             steps = np.where(counted, time - first[site], 0)
-            refuse_broken_steps(table, roles["time"], steps, entry)
+            refuse_broken_steps(table, roles["time"], steps, entry, "Move start onto one of those steps.")
             time = np.where(counted, first[site] + np.round(steps), time)
             knots = knots[0], time[leading]
 
@@ -266,7 +276,10 @@ def series_data(
     census, counts = np.arange(len(knots[0])), np.diff(np.flatnonzero(new), append=len(new))
     gaps = np.diff(knots[1])[~changes(knots[0])[1:]]
     if not len(gaps):
-        raise ZooError(f"{table.source}: every series lies within one step. Give a shorter one with time_unit=.")
+        raise ZooError(
+            f"{table.source}: every series lies within one step. Give a shorter one"
+            + (f", as in {as_options(units)}." if (units := likely_units(when[counted], site[counted])) else ".")
+        )
     interval = 1.0 if discrete else float(np.median(gaps))
     if discrete and gaps.min() > 1:
         remarks.warnings.append(
@@ -283,14 +296,13 @@ def series_data(
     step = interval if discrete or timing.process_noise else None
     node_series, node_time, age, knot_node = lay_nodes(*knots, step, timing.lags, len(species), table.source)
 
-    kept = table.part(keep)
     covariates = {name: slope_covariates(formula, kept) for name, formula in formulas.items()}
     offsets = {}
     for name, learned in covariates.items():
-        own = (site[keep], time[keep])
+        at = (site[keep], time[keep])
         if "species" in roles:
-            _refuse_covariates_by_species(learned.offsets(kept), own, kept.coded(roles["species"])[0], table.source)
-        offsets[name], filled = _interval_offsets(learned.offsets(kept), own, (node_series, node_time), series)
+            _refuse_covariates_by_species(learned.offsets(kept), at, kept.coded(roles["species"])[0], table.source)
+        offsets[name], filled = _interval_offsets(learned.offsets(kept), at, (node_series, node_time), series)
         if filled:
             remarks.warnings.append(
                 f"The covariates of {name} were interpolated for {filled:,} of {len(age) - len(series):,} intervals. "
@@ -315,5 +327,5 @@ def series_data(
         covariates=covariates,
         offsets=offsets,
     )
-    _remark_on_counts(data, ~recorded[places], remarks)
+    _remark_on_counts(table, data, ~recorded[places], remarks)
     return data

@@ -13,9 +13,10 @@ import pandas as pd
 from zoo.builders.options import Options
 from zoo.builders.problem import Problem
 from zoo.data.cells import Table, label, refuse_near_twins
-from zoo.data.columns import SYNONYMS, names_in
 from zoo.data.formulas import parse_formula
+from zoo.data.headers import SYNONYMS
 from zoo.data.reading import as_table
+from zoo.data.roles import names_in
 from zoo.data.screening import check_formula
 from zoo.errors import ZooError, held_warnings, listing, plural, warn
 from zoo.model import Model

@@ -8,11 +8,11 @@ from zoo.builders.community.parameters import at_predictors
 from zoo.builders.problem import Problem
 from zoo.data.cells import Table, positions
 from zoo.data.clock import read_times
-from zoo.data.columns import names_in
 from zoo.data.community import CommunityData, read_effort, refuse_repeats
 from zoo.data.nodes import MAX_STATES
 from zoo.data.predictors import at_nodes, code
-from zoo.data.series import refuse_broken_steps
+from zoo.data.roles import names_in
+from zoo.data.steps import refuse_broken_steps
 from zoo.dynamics.functions import next_step, own_parameters
 from zoo.errors import ZooError, listing, warn
 from zoo.inference.results import Draws

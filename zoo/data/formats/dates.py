@@ -77,10 +77,11 @@ def year_first(frame: pd.DataFrame, dayfirst: bool | None, name: str) -> pd.Data
             )
         dates = readings(texts, _DAY_FIRST if dayfirst else _MONTH_FIRST)[0]
         if dates.hasnans:
+            other = not readings(texts, _MONTH_FIRST if dayfirst else _DAY_FIRST)[0].hasnans
             raise ZooError(
                 f'{name}, column "{header}": "{texts[dates.isna()].iloc[0]}" is not a date with the '
-                f"{'day' if dayfirst else 'month'} first, spelled as the others are. Correct it, or pass "
-                f"dayfirst={not dayfirst}."
+                f"{'day' if dayfirst else 'month'} first, spelled as the others are. Correct it"
+                + (f", or pass dayfirst={not dayfirst}." if other else ".")
             )
         spelled = dict(zip(texts, dates.astype(str), strict=True))
         frame[header] = cells.map(spelled).where(cells.isin(texts), cells).array

@@ -39,7 +39,20 @@ _AT_HOME = re.compile(
     rf"[{_SMALL}](?![A-Z]{{2}})|(?<![a-z{_SMALL}])[{_CAPITAL}]|[\xa0°µ±²³\xd7]"
     r"|(?<![a-z])[\u2013\u2014\u2018\u2019\u201c]|[\u2013\u2014\u2019\u201d](?![a-z])|\u2019(?=s\b)|(?<=\b[dl])\u2019"
 )
-_NAME_IT = 'Save it as UTF-8, or name its encoding, as in encoding="cp1250".'
+
+
+def _likely_encoding(content: bytes, refused: str | None) -> str:
+    """An encoding to suggest, in which the content is at least text."""
+    for encoding in ("utf-8", "cp1250", "cp1251", "cp1252"):
+        if encoding != refused and "\ufffd" not in content.decode(encoding, "replace"):
+            return encoding
+    return "latin-1"
+
+
+def _name_it(content: bytes, refused: str | None = None) -> str:
+    if _marked(content):
+        return "The file marks its own encoding, so it is damaged. Save it again, as UTF-8."
+    return f'Save it as UTF-8, or name its encoding, as in encoding="{_likely_encoding(content, refused)}".'
 
 
 def check_encoding(encoding: str | None) -> None:
@@ -70,7 +83,7 @@ def decode(content: bytes, name: str, encoding: str | None) -> str:
         start = getattr(error, "start", 0)
         line = _plain_line_ends(content[:start].decode(encoding or "utf-8", "replace")).count("\n") + 1
         if encoding is not None:
-            raise ZooError(f"{name}, line {line}: this is not {encoding} text. {_NAME_IT}") from None
+            raise ZooError(f"{name}, line {line}: this is not {encoding} text. {_name_it(content, encoding)}") from None
         text = _western(content, f"{name}, line {line}")
     if encoding is not None:
         _refuse_binary(text.encode(errors="replace"), name)
@@ -152,11 +165,11 @@ def _western(content: bytes, where: str) -> str:
     page = max(pages, key=lambda page: len(_AT_HOME.findall(sample.decode(page, "replace"))))
     text = content.decode(page, "replace")
     if "\ufffd" in text or re.search(r"[^\x00-\x7f\xa0]{4}", text):
-        raise ZooError(f"{where}: the text is neither UTF-8 nor Western European. {_NAME_IT}")
+        raise ZooError(f"{where}: the text is neither UTF-8 nor Western European. {_name_it(content)}")
     if not content.decode("utf-8", "ignore").isascii():
         raise ZooError(
             f"{where}: the text is not UTF-8 here, though it is elsewhere in the file. "
-            f"Retype that line's accented letters. If the whole file has another encoding: {_NAME_IT}"
+            f"Retype that line's accented letters. If the whole file has another encoding: {_name_it(content)}"
         )
     words = (word for word in re.finditer(r"[^ \t\r\n,;|\"]+", text) if not word[0].isascii())
     warn(

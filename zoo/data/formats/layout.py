@@ -7,7 +7,7 @@ from itertools import islice
 
 from zoo import limits
 from zoo.data.formats.frames import counts_rows
-from zoo.data.formats.missing import STANDARD
+from zoo.data.formats.missing import AMONG_NUMBERS, STANDARD
 from zoo.data.formats.records import WHITE_SPACE, Record, records
 from zoo.data.formats.text import Text
 from zoo.errors import ZooError, warn
@@ -18,7 +18,7 @@ _NUMBER = re.compile(r"[+\u2212-]?[.,]?\d([\d.,']|\s(?=\d{3}))*([eE][+-]?\d+)?")
 
 def is_value(cell: str) -> bool:
     """Whether a cell reads as a number in some convention, or as missing: what no header would say."""
-    return bool(cell) and (cell in STANDARD or _NUMBER.fullmatch(cell) is not None)
+    return bool(cell) and (cell in STANDARD or cell in AMONG_NUMBERS or _NUMBER.fullmatch(cell) is not None)
 
 
 def sample(text: Text, separator: str, name: str) -> list[Record]:

@@ -11,6 +11,8 @@ import pandas as pd
 from zoo.errors import ZooError
 
 STANDARD = ("", "NA", "N/A", ".")
+# Among words, one of these may be a label.
+AMONG_NUMBERS = ("n/a", "N/a", "n/A")
 _NUMBER = re.compile(r"[+-]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
@@ -20,6 +22,7 @@ class Marks:
 
     texts: frozenset[str]
     numbers: frozenset[float]
+    given: tuple[str, ...] = ()
 
     def match(self, value: object) -> bool:
         """Whether one cell is marked as missing."""
@@ -41,7 +44,7 @@ def marks(na_values: Any) -> Marks:
     texts = {str(value).strip() for value in given}
     numbers = {float(text) for text in texts if _NUMBER.fullmatch(text)}
     texts |= {str(int(number)) for number in numbers if number.is_integer()}
-    return Marks(frozenset(texts), frozenset(numbers))
+    return Marks(frozenset(texts), frozenset(numbers), tuple(str(value).strip() for value in given))
 
 
 def blank(frame: pd.DataFrame, marks: Marks) -> pd.DataFrame:

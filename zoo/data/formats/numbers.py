@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from zoo.data.formats import arrays
 from zoo.data.formats.delimited import Cells
 from zoo.data.formats.layout import is_value
-from zoo.data.formats.missing import STANDARD, Marks
+from zoo.data.formats.missing import AMONG_NUMBERS, STANDARD, Marks
 from zoo.errors import ZooError, warn
 
 
@@ -36,7 +36,8 @@ def typed(cells: Cells, decimal: str | None, marks: Marks) -> pd.DataFrame:
     def examine(header: str) -> tuple[pa.Array, pa.Array, dict[str, pa.Array], _Labels]:
         column = _emptied(arrays.distinct(cells.columns[header]), absent)
         text = pc.if_else(exact[header].is_null(), column, None) if header in exact else column
-        options = _readings(text, decimal)
+        if not (options := _readings(text, decimal)) and (fewer := _emptied(text, [*AMONG_NUMBERS])) is not text:
+            text, options = fewer, _readings(fewer, decimal)
         mark = "." if "." in options else ","
         return column, text, options, _are_labels(text, options[mark], mark) if options else _Labels.YES
 

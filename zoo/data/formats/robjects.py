@@ -105,7 +105,7 @@ class RValue:
         except UnicodeError:
             raise ZooError(
                 f'{self.file}: the text "{parsed.value.decode("ascii", "replace")}" is not {encoding}. '
-                'Name the encoding, as in encoding="cp1252".'
+                f'Name the encoding, as in encoding="{"latin-1" if encoding == "cp1252" else "cp1252"}".'
             ) from None
 
 
