@@ -89,6 +89,7 @@ def save(results: Results, priors: pd.DataFrame, path: str | os.PathLike[str]) -
         "options": problem.options.model_dump(),
         "settings": results.settings.model_dump(),
         "source": problem.table.source,
+        "conventions": problem.table.conventions,
         "data": _table_to_json(problem.table.frame),
         "priors": _table_to_json(priors),
         "table": _table_to_json(results.table),
@@ -169,8 +170,9 @@ def load(path: str | os.PathLike[str]) -> tuple[Results, pd.DataFrame]:
         record, groups = _read(path)
         settings, dims = (Settings(**record["settings"]), {name: tuple(own) for name, own in record["dims"].items()})
         frame, options = _table_from_json(record["data"]), Options(**record["options"])
+        table = Table(frame, record["source"], conventions=record.get("conventions", {}))
         results = Results(
-            problem=prepare(_entry(record), Table(frame, record["source"]), options, settings.method == "mle"),
+            problem=prepare(_entry(record), table, options, settings.method == "mle"),
             settings=settings,
             draws={name: groups["posterior"][name] for name in dims},
             dims=dims,

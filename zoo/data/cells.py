@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,12 +33,14 @@ class Table:
     frame: pd.DataFrame
     source: str = "The table"
     form: str = ""
+    # The reader's options that say how values are written, and so hold for later tables too.
+    conventions: dict[str, Any] = field(default_factory=dict, kw_only=True)
     _coded: dict[str, tuple[np.ndarray, list[str]]] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def part(self, rows: np.ndarray) -> "Table":
         """The rows that a mask or a list of positions picks."""
         whole = rows.dtype == bool and rows.all()
-        return self if whole else Table(self.frame.iloc[rows], self.source)
+        return self if whole else Table(self.frame.iloc[rows], self.source, conventions=self.conventions)
 
     def rows(self, mask: np.ndarray) -> str:
         labels = self.frame.index[np.flatnonzero(mask)]

@@ -132,7 +132,8 @@ def _open(
         index = index[kept]
     frame = dates.year_first(frame, dayfirst, name)
     frame.index = index
-    table = Table(frame, Path(name).name, form)
+    conventions = {"na_values": sorted(marks.texts), "decimal": decimal, "dayfirst": dayfirst}
+    table = Table(frame, Path(name).name, form, conventions=conventions)
     if isinstance(found, delimited.Cells) and not (len(dropped) or marks.texts or dayfirst is not None):
         for header, column in found.columns.items():
             if frame[header].dtype.kind == "O" and (own := arrays.factors(column, missing.STANDARD)):
