@@ -5,9 +5,12 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from zoo.builders.options import Settings
+from zoo.builders.problem import Problem
+from zoo.data.series import SeriesData
 from zoo.errors import ZooError, listing
 from zoo.inference.density import Density
 from zoo.inference.marginal import Marginal
+from zoo.inference.modes import noises, uncollapsed, with_noise_held
 from zoo.inference.optimizer import maximize, polish, spread
 from zoo.inference.results import Run, all_dims, completed, elements, free_elements, pooled
 
@@ -15,16 +18,43 @@ from zoo.inference.results import Run, all_dims, completed, elements, free_eleme
 FLAT = 1e-3
 RIVAL_WITHIN = 2.0
 _NUDGE = 1e-5
+# A noise is at zero if shrinking it by `_SHRINK`, on a log scale, costs the likelihood less than `_NO_LOSS`. It is
+# then held `_FLOOR` below its start. Further down, rounding blurs the likelihood by up to `_BLUR`.
+_SHRINK, _FLOOR, _NO_LOSS, _BLUR = 2.0, 7.0, 1e-3, 1e-2
+_FEW_LATENT = 200
+_WITHOUT = {
+    "sigma": 'fix sigma at a small value that you can defend, as in priors={"sigma": 0.01}',
+    "sigma_process": "pass process_noise=False",
+    "sigma_group": "take the group out of columns=",
+    "phi": 'pass observation="poisson"',
+}
+
+
+def _starts(density: Density, ends: list[tuple[np.ndarray, float]], rng: np.random.Generator) -> list[np.ndarray]:
+    """Whole points to climb from, the likeliest first."""
+    latent = density.latent
+    if latent.any():
+        held = with_noise_held(density, rng)
+        ends = [*uncollapsed(density, ends), (held.point, held.height)]
+    starts = list({round(height, 2): x for x, height in ends if height > ends[0][1] - 25}.values())
+    if 0 < latent.sum() <= _FEW_LATENT:
+        # The likelihood of a state-space model often has a further peak for each noise that can vanish.
+        kinds = np.unique(density.parameters[noises(density)])
+        starts += [held.point - 3.0 * (density.parameters == kind) for kind in kinds]
+        starts += [held.point + rng.normal(size=density.size) * ~latent for _ in range(3)]
+    return starts
 
 
 def _peaks(marginal: Marginal, starts: list[np.ndarray], progress: bool) -> list[tuple[np.ndarray, float]]:
+    # With states to integrate out, the last digits are dear, and Newton's steps find them sooner.
+    tolerance = 1e-9 if marginal.density.latent.any() else 1e-12
     with tqdm(desc="Optimising", unit=" steps", delay=3, disable=None if progress else True) as bar:
 
         def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
             bar.update()
             return marginal(x)
 
-        ends = [maximize(objective, start, 2000) for start in starts]
+        ends = [maximize(objective, start, 2000, tolerance) for start in starts]
     return sorted((end for end in ends if np.isfinite(end[1])), key=lambda end: -end[1])
 
 
@@ -37,6 +67,61 @@ def _rival(marginal: Marginal, peaks: list[tuple[np.ndarray, float]]) -> float |
             if top - height > 0.01 and min(between) < height - 0.01:
                 return top - height
     return None
+
+
+def _vanished(marginal: Marginal, best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which noises are best at zero, and the peak with those moved close to it.
+
+    On a log scale zero is never reached, so an optimiser stops anywhere on the way, where the curvature says nothing.
+    """
+    density, problem, outer = marginal.density, marginal.density.blueprint.problem, ~marginal.density.latent
+    # Counts lose their extra noise as `phi` grows.
+    extra = (density.parameters == problem.family.dispersion) & ~noises(density)
+    towards = (1.0 * extra - noises(density))[outer]
+    # A count's noise is relative to Poisson's, and so has vanished only when `phi` is far above the counts.
+    floor = density.start()[outer] + towards * (_FLOOR + extra[outer] * np.log1p(problem.data.observed.max()))
+    if marginal(raised := np.where((best - floor) * towards > 0, floor, best))[0] > marginal(best)[0] - _BLUR:
+        best = raised
+    gone = np.zeros(len(best), bool)
+    for i in np.flatnonzero(towards):
+        own, least = np.arange(len(best)) == i, marginal(best)[0] - _NO_LOSS
+        for there in (np.where(own, floor, best), best):
+            if all(marginal(there + shrink * towards * own)[0] > least for shrink in (0, _SHRINK)):
+                gone[i], best = True, there
+                break
+    return gone, best
+
+
+def _summit(marginal: Marginal, near: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+    """`polish`, without moving the `held` coordinates. The curvature is for the others."""
+    point = near.copy()
+
+    def rest(x: np.ndarray) -> tuple[float, np.ndarray]:
+        point[~held] = x
+        height, gradient = marginal(point.copy())
+        return height, gradient[~held]
+
+    if held.all():
+        return near, marginal(near)[0], np.zeros((0, 0))
+    point[~held], height, precision = polish(rest, near[~held], 1e-4 if marginal.density.latent.any() else 1e-5)
+    return point, height, precision
+
+
+def _boundary(rows: pd.Index) -> str:
+    ways = dict.fromkeys(_WITHOUT[kind] for row in rows if (kind := row.partition("[")[0]) in _WITHOUT)
+    return (
+        f"The optimum for {listing(rows)} lies on a boundary: the likelihood is highest with none of that noise. It "
+        "has no standard error, and the other intervals take it as known, so they are too narrow. "
+        f'Use method="nuts", or {" and ".join(ways)}.'
+    )
+
+
+def _starts_flat(problem: Problem) -> bool:
+    """Whether a first state is integrated out under a flat prior, which leaves the likelihood without a scale."""
+    data = problem.data
+    if not isinstance(data, SeriesData) or not problem.options.process_noise or problem.stationary:
+        return False
+    return problem.options.lags > 1 or bool((data.present & ~problem.quantities["initial"].given).any())
 
 
 def _poor_shape(density: Density, points: np.ndarray, noise: np.ndarray, rows: pd.DataFrame) -> bool:
@@ -55,22 +140,21 @@ def approximate(
     latent, likelihood = density.latent, problem.maximum_likelihood
     if latent.all():
         raise ZooError('Every parameter is fixed, so only states are unknown. Use method="nuts".')
-    marginal = Marginal(density, ends[0][0])
-    starts = list({round(height, 2): x[~latent] for x, height in ends if height > ends[0][1] - 25}.values())
+    starts = _starts(density, ends, rng)
+    marginal = Marginal(density, starts[0])
     if likelihood:
         density.set(density.prior_weight, 0)
-    if latent.any() and latent.sum() <= 200:
-        # The likelihood of a state-space model often has a second peak, where one noise vanishes.
-        starts += [starts[0] + rng.normal(size=len(starts[0])) for _ in range(5)]
-    peaks = _peaks(marginal, starts, settings.progress)
+    peaks = _peaks(marginal, [x[~latent] for x in starts], settings.progress)
     if not peaks:
         raise ZooError('The hidden states could not be integrated out at any starting point. Use method="nuts".')
-    best, height, precision = polish(marginal, peaks[0][0], 1e-4 if latent.any() else 1e-5)
+    gone, best = _vanished(marginal, peaks[0][0]) if likelihood else (np.zeros((~latent).sum(), bool), peaks[0][0])
+    best, height, precision = _summit(marginal, best, gone)
     found = marginal.conditional(best)
     if found is None:
         raise ZooError('The hidden states could not be integrated out at the peak. Use method="nuts".')
 
-    curvatures, directions = np.linalg.eigh(np.nan_to_num(precision))
+    curvatures, directions = np.zeros(len(best)), np.eye(len(best))
+    curvatures[~gone], directions[np.ix_(~gone, ~gone)] = np.linalg.eigh(np.nan_to_num(precision))
     flat = curvatures < FLAT
     root = directions[:, ~flat] / np.sqrt(curvatures[~flat])
     count = 4 * 1000 if settings.draws is None else settings.draws * settings.chains
@@ -87,17 +171,21 @@ def approximate(
     estimate = around.iloc[0]
     slopes = np.subtract(*np.split(around.to_numpy()[1:], 2)) / (2 * _NUDGE)
     errors = np.sqrt((slopes[~flat] ** 2 / curvatures[~flat, None]).sum(axis=0))
-    lost = np.linalg.norm(slopes[flat], axis=0) > 0.05 * np.linalg.norm(slopes, axis=0)
-    table = pd.DataFrame({"estimate": estimate, "error": np.where(lost, np.nan, errors)})
+    at_zero, lost = (
+        np.linalg.norm(slopes[along], axis=0) > 0.05 * np.linalg.norm(slopes, axis=0) for along in (gone, flat & ~gone)
+    )
+    table = pd.DataFrame({"estimate": estimate, "error": np.where(lost | at_zero, np.nan, errors)})
 
     faults, warnings, notes = [], [], []
-    if flat.any():
+    if gone.any():
+        faults.append(_boundary(table.index[at_zero]))
+    if (flat & ~gone).any():
         faults.append(
             f"The optimum for {listing(table.index[lost]) or 'some parameters'} lies on a boundary or a flat "
             "ridge, so it has no standard error, and the other intervals are too narrow. "
             'Use method="nuts", fix one of those parameters, or fit a simpler model.'
         )
-    elif np.linalg.norm(spread(precision, FLAT).T @ marginal(best)[1]) > 0.02:
+    elif np.linalg.norm(spread(precision, FLAT).T @ marginal(best)[1][~gone]) > 0.02:
         faults.append('The optimiser stopped short of a peak. Use method="nuts", or fit a simpler model.')
     if (gap := _rival(marginal, peaks)) is not None:
         warnings.append(
@@ -112,6 +200,11 @@ def approximate(
         exact = exact and bool(problem.data.observed.all()) and problem.options.interactions != "hierarchical"
         how = "exactly" if exact else "by Laplace's approximation"
         notes.append(f"The {latent.sum():,} hidden states or random effects were integrated out {how}.")
+    if unscaled := likelihood and _starts_flat(problem):
+        notes.append(
+            "There is no log_likelihood: the first state was integrated out under a flat prior, which leaves an "
+            'arbitrary constant in it. To choose among models, fit them with method="nuts" and use zoo.compare.'
+        )
     return Run(
         draws,
         table if likelihood else table[[]],
@@ -120,5 +213,5 @@ def approximate(
         warnings,
         notes,
         failed_solves=density.program.failed_solves,
-        log_likelihood=float(height) if likelihood else None,
+        log_likelihood=float(height) if likelihood and not unscaled else None,
     )

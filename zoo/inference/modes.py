@@ -19,6 +19,7 @@ SMALL = 120
 LEAST_CURVATURE = 0.25
 # A noise has collapsed if it ends this far below its start, on a log scale.
 COLLAPSE = 4
+NOISES = ("sigma", "sigma_process", "sigma_group")
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,27 @@ def climb(density: Density, rng: np.random.Generator) -> list[tuple[np.ndarray, 
     return sorted((end for end in ends if np.isfinite(end[1])), key=lambda end: -end[1])
 
 
-def _with_noise_held(density: Density, noise: np.ndarray, rng: np.random.Generator) -> Mode:
+def noises(density: Density) -> np.ndarray:
+    """Which coordinates are the logs of a standard deviation."""
+    own = density.blueprint.problem.entry.parameters
+    return np.isin(density.parameters, [name for name in NOISES if name not in own])
+
+
+def uncollapsed(density: Density, ends: list[tuple[np.ndarray, float]]) -> list[tuple[np.ndarray, float]]:
+    """The ends at which no noise has vanished.
+
+    Hidden states can be bent to explain counts exactly. That spike, at no noise, is as high as one likes but
+    holds no mass, and whatever starts on it stays.
+    """
+    noise = noises(density)
+    floor = density.start()[noise] - COLLAPSE
+    return [end for end in ends if (end[0][noise] > floor).all()]
+
+
+def with_noise_held(density: Density, rng: np.random.Generator) -> Mode:
+    """The peak with each noise at its starting value, where there is no spike to fall into."""
+    noise = noises(density)
+
     def held(point: np.ndarray) -> tuple[float, np.ndarray]:
         height, gradient = density(point)
         return height, gradient * ~noise
@@ -86,13 +107,9 @@ def _with_noise_held(density: Density, noise: np.ndarray, rng: np.random.Generat
 def distinct_modes(density: Density, ends: list[tuple[np.ndarray, float]], rng: np.random.Generator) -> list[Mode]:
     """The separate peaks among `ends`, heaviest first by Laplace's approximation."""
     if "sigma_process" in density.parameters and not density.blueprint.states:
-        # One species' hidden states can be bent to explain another's counts exactly. That spike, at no noise, is
-        # as high as one likes but holds no mass, and a chain that starts on it stays.
-        noise = np.isin(density.parameters, ("sigma", "sigma_process"))
-        floor = density.start()[noise] - COLLAPSE
-        ends = [end for end in ends if (end[0][noise] > floor).all()]
+        ends = uncollapsed(density, ends)
         if not ends:
-            return [_with_noise_held(density, noise, rng)]
+            return [with_noise_held(density, rng)]
     if density.size > SMALL:
         return [Mode(*ends[0], None)]
     modes: list[Mode] = []
