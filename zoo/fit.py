@@ -14,8 +14,8 @@ from zoo.analysis import coexistence, equilibrium, export, forecasts, intervals,
 from zoo.analysis.coexistence import Rates
 from zoo.analysis.community import structure, surveys
 from zoo.analysis.conditions import Conditions, for_populations
-from zoo.data.reading import as_table
-from zoo.errors import warn
+from zoo.data.later import read_like
+from zoo.errors import ZooError, warn
 from zoo.inference.results import Diagnostics, Results
 
 if TYPE_CHECKING:
@@ -63,7 +63,10 @@ class Fit:
 
     @property
     def log_likelihood(self) -> float | None:
-        """The maximised log-likelihood under ``method="mle"``, and otherwise None."""
+        """The maximised log-likelihood under ``method="mle"``, with every constant, and otherwise None.
+
+        It is also None where process noise leaves a first state with a flat prior, and so with an arbitrary constant.
+        """
         return self._results.log_likelihood
 
     @cached_property
@@ -103,7 +106,14 @@ class Fit:
         return intervals.summary(self._checked(), prob)
 
     def predict(
-        self, data: Any = None, *, prob: float = 0.9, noise: bool = True, draws: bool = False, seed: int | None = None
+        self,
+        data: Any = None,
+        *,
+        prob: float = 0.9,
+        noise: bool = True,
+        draws: bool = False,
+        seed: int | None = None,
+        **options: Any,
     ) -> pd.DataFrame:
         """Predict new rows or, by default, the fitted ones.
 
@@ -111,6 +121,7 @@ class Fit:
         ----------
         data : DataFrame or path, optional
             With the fitted table's columns, apart from the response. For censuses: the times, and the series.
+            Past the last census, its covariates are used as in `forecast`.
         prob : float
             The probability of the interval.
         noise : bool
@@ -119,13 +130,19 @@ class Fit:
             Return a row for each draw, in the columns `draw` and `value`.
         seed : int, optional
             For fresh random numbers.
+        **options
+            Those of `zoo.read`, such as `sheet`. By default `na_values`, `decimal` and `dayfirst` are the fit's own.
 
         Returns
         -------
         pandas.DataFrame
             `median`, `lower` and `upper`, and `expected`: the median of the model's own value.
         """
-        table = None if data is None else as_table(data)
+        if data is None and options:
+            raise ZooError(
+                f"predict() has no use for {next(iter(options))}= without a table. Pass one, or leave it out."
+            )
+        table = None if data is None else read_like(self._results.problem.table, data, **options)
         return prediction.predict(self._checked(), table, noise, prob, draws, seed)
 
     def trajectories(self, *, prob: float = 0.9, draws: bool = False) -> pd.DataFrame:
@@ -149,8 +166,12 @@ class Fit:
         steps : int
             How many steps past each series' end. In continuous time, a step is the median interval between censuses.
         covariates : dict or DataFrame, optional
-            One value of each covariate, or one for each step. A DataFrame with the column that names the series
-            gives each its own. By default each series keeps its past average.
+            A value drives the step that begins at its time, so the first step uses the value recorded at the last
+            census. In `gjam_time` it drives the step that ends at its time. Values are aligned by the time column,
+            if they have it, and so are the fitted table's own rows after the last census. Without times, give one
+            value for all the times of the forecast, or one for each in order: the first value then drives the second
+            step (in `gjam_time`, the first). A DataFrame with the column that names the series gives each its own.
+            Whatever is not given varies as it did in that series' past.
         prob, draws, seed
             As in `predict`.
         noise : bool
@@ -173,7 +194,8 @@ class Fit:
     ) -> pd.DataFrame:
         """The chance that true abundance has been below `threshold` at a step, by each of the next `steps`.
 
-        `threshold` is per unit of effort: one number, or one for each species of interest.
+        `threshold` is per unit of effort: one number, or one for each species of interest. `covariates` is as in
+        `forecast`.
         """
         return forecasts.probability_below(self._checked(), threshold, steps, covariates, seed)
 
@@ -212,7 +234,7 @@ class Fit:
         covariates : dict, optional
             The values to ask about.
         offspring : {"median", "mean"}
-            Which sets growth, for focal data with lognormal errors. The fitted parameters describe the median.
+            Which sets growth, for offspring or recruits with lognormal errors. The fit describes the median.
         prob : float
             The probability of the intervals.
 
@@ -228,7 +250,10 @@ class Fit:
         )
 
     def period(self, *, covariates: Conditions = None) -> xr.Dataset:
-        """Draws of the cycle's period: `linear`, near the equilibrium, and `orbit`, from the fitted start."""
+        """Draws of the cycle's period: `linear`, near the equilibrium, and `orbit`, from the fitted start.
+
+        Around an unstable node nothing turns near the equilibrium, so `linear` is NaN and only `orbit` is given.
+        """
         return period.period(self._checked(), covariates)
 
     def prior_sensitivity(self) -> pd.DataFrame:

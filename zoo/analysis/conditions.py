@@ -1,6 +1,6 @@
 """The growth parameters under given conditions, and for some of the species."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -10,9 +10,10 @@ import pandas as pd
 from zoo.builders.expectation import shifted
 from zoo.builders.problem import Problem
 from zoo.data.cells import Table
-from zoo.dynamics.functions import own_parameters
+from zoo.data.focal import FocalData
+from zoo.dynamics.functions import growth, own_parameters
 from zoo.errors import ZooError, listing, unknown, warn
-from zoo.inference.results import Draws, Results
+from zoo.inference.results import Draws, Results, pooled
 
 Conditions: TypeAlias = Mapping[str, Any] | pd.DataFrame | None
 
@@ -21,17 +22,22 @@ def baseline_of(problem: Problem) -> dict[str, Any]:
     return {name: x for learned in problem.data.covariates.values() for name, x in learned.reference.items()}
 
 
+def refuse_strangers(problem: Problem, names: Iterable[str]) -> None:
+    baseline = baseline_of(problem)
+    for name in names:
+        if not baseline:
+            raise ZooError("This fit has no covariates. Leave covariates= out, or fit again with them.")
+        if name not in baseline:
+            raise unknown("covariate", name, baseline)
+
+
 def condition_table(problem: Problem, conditions: Conditions, rows: int) -> Table:
     """The covariates that a user gave, each with one value or one for every row."""
-    baseline = baseline_of(problem)
     if not isinstance(conditions, Mapping | pd.DataFrame | None):
         raise ZooError('covariates= takes each covariate\'s value, as in covariates={"salinity": 0.8}.')
     given = {} if conditions is None else {str(name): conditions[name] for name in conditions}
-    if given and not baseline:
-        raise ZooError("This fit has no covariates. Leave covariates= out, or fit again with them.")
+    refuse_strangers(problem, given)
     for name, value in given.items():
-        if name not in baseline:
-            raise unknown("covariate", name, baseline)
         if np.size(value) not in (1, rows):
             raise ZooError(f'covariates=: give "{name}" one value{f", or {rows}" * (rows > 1)}, not {np.size(value)}.')
     table = Table(
@@ -50,17 +56,12 @@ def with_baseline(problem: Problem, table: Table) -> Table:
     return Table(table.frame.assign(**rest), table.source)
 
 
-def offsets_at(problem: Problem, conditions: Conditions, rows: int = 1) -> dict[str, pd.DataFrame]:
-    """Covariate values as distances from the baseline."""
-    table = with_baseline(problem, condition_table(problem, conditions, rows))
-    return {name: covariates.offsets(table) for name, covariates in problem.data.covariates.items()}
-
-
 def parameters_at(problem: Problem, draws: Draws, conditions: Conditions) -> Draws:
     """The growth function's parameters for each draw, among the focal species alone."""
     values = own_parameters(problem.entry, draws)
-    for name, offsets in offsets_at(problem, conditions).items():
-        shift = np.tensordot(draws[f"{name}_slope"], offsets.to_numpy()[0], (1, 0))
+    table = with_baseline(problem, condition_table(problem, conditions, 1))
+    for name, covariates in problem.data.covariates.items():
+        shift = np.tensordot(draws[f"{name}_slope"], covariates.offsets(table).to_numpy()[0], (1, 0))
         values[name] = shifted(problem.entry, name, values[name], shift)
     return among(values, list(range(len(problem.data.species))))
 
@@ -73,24 +74,50 @@ def among(parameters: Draws, species: list[int]) -> Draws:
     }
 
 
+def _multiplied(results: Results, excess: np.ndarray) -> Results:
+    """Results whose growth is `excess` times as large: by the parameters in units of growth, or by the intercept."""
+    problem, draws = results.problem, dict(results.draws)
+    entry = problem.entry
+    for name, parameter in entry.parameters.items():
+        if name not in draws or not (parameter.intercept or parameter.unit.get("growth") == 1):
+            continue
+        own = excess[..., 0] if draws[name].ndim == 2 else np.expand_dims(excess, tuple(range(3, draws[name].ndim)))
+        draws[name] = draws[name] + np.log(own) if parameter.intercept else draws[name] * own
+        if name in problem.data.offsets and not parameter.intercept and parameter.support != "positive":
+            draws[f"{name}_slope"] = draws[f"{name}_slope"] * own[:, :, None]
+    before, after = (own_parameters(entry, pooled(x, 50)) for x in (results.draws, draws))
+    for share in (0.1, 1):
+        n = np.tile(share * problem.scales.abundance, (len(next(iter(before.values()))), 1))
+        with np.errstate(all="ignore"):
+            wanted = growth(entry, n, before) * pooled({"excess": excess}, 50)["excess"]
+            if not np.allclose(growth(entry, n, after), wanted, rtol=1e-6, atol=0, equal_nan=True):
+                raise ZooError(
+                    f'offspring="mean" needs a parameter that multiplies growth, and {entry.name} has none. Leave it '
+                    'out, and fit with observation="normal" or a family for counts, which describe the mean.'
+                )
+    return replace(results, draws=draws)
+
+
 def for_populations(results: Results, offspring: str) -> Results:
-    """Results whose growth is that of the median individual, as fitted, or of the mean one."""
+    """Results whose growth is that of the median individual or year, as fitted, or of the mean one."""
     problem = results.problem
     if offspring not in ("median", "mean"):
         raise unknown("choice of offspring", offspring, ("median", "mean"))
-    if problem.data.design != "focal" or problem.options.observation != "lognormal":
+    if not isinstance(problem.data, FocalData):
+        if offspring == "mean":
+            warn('offspring="mean" is for offspring or recruits, and changes nothing in censuses. Leave it out.')
+        return results
+    if problem.options.observation != "lognormal":
         return results
     excess = np.exp(results.draws["sigma"] ** 2 / 2)
-    if offspring == "median":
-        if (most := np.median(excess, axis=(0, 1)).max()) > 1.05:
-            warn(
-                "Under lognormal errors the fit describes median offspring, but a population grows by the mean, which "
-                f'is up to {most:.2f} times as large here. Pass offspring="mean" to use that.'
-            )
-        return results
-    names = [name for name, parameter in problem.entry.parameters.items() if parameter.unit.get("growth") == 1]
-    scaled = {name: results.draws[name] * excess.reshape(results.draws[name].shape) for name in names}
-    return replace(results, draws=results.draws | scaled)
+    if offspring == "mean":
+        return _multiplied(results, excess)
+    if (most := np.median(excess, axis=(0, 1)).max()) > 1.05:
+        warn(
+            "Under lognormal errors the fit describes median offspring, but a population grows by the mean, which "
+            f'is up to {most:.2f} times as large here. Pass offspring="mean" to use that.'
+        )
+    return results
 
 
 def warn_of_structure(problem: Problem) -> None:

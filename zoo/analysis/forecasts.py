@@ -1,21 +1,20 @@
 """Answers about censuses: the true abundances behind them, and those to come."""
 
 import numbers
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from zoo.analysis.community.steps import future_rows, run
-from zoo.analysis.conditions import Conditions, offsets_at
+from zoo.analysis.community.steps import LEAD, carry_on
+from zoo.analysis.conditions import Conditions
 from zoo.analysis.intervals import MOST_DRAWS, tabulate, whole_number
-from zoo.analysis.paths import MOST_VALUES, abundance_at, series_of
+from zoo.analysis.outlook import courses, read_conditions
+from zoo.analysis.paths import abundance_at, refuse_far, series_of
 from zoo.builders.problem import Problem
-from zoo.data.cells import Table
 from zoo.data.community import CommunityData
 from zoo.data.series import SeriesData
-from zoo.errors import ZooError, listing, unknown, warn
+from zoo.errors import ZooError, unknown, warn
 from zoo.inference.results import Draws, Results
 
 MOST_STEPS = 10_000
@@ -59,40 +58,19 @@ def simulated_draws(results: Results) -> Draws:
     return {name: np.concatenate([x, x]) for name, x in draws.items()} if results.states else draws
 
 
-def _for_each_series(
-    data: SeriesData, conditions: Conditions, read: Callable[[Conditions], Any]
-) -> Callable[[int], Any]:
-    """Covariates that all series share or, from a table that names the series, each one's own."""
-    column = data.roles.get("series", "")
-    if not isinstance(conditions, pd.DataFrame) or column not in conditions:
-        shared = read(conditions)
-        return lambda g: shared
-    site = Table(conditions, "covariates=").positions(column, data.series)
-    if absent := [name for g, name in enumerate(data.series) if g not in site]:
-        raise ZooError(f"covariates= has no row for series {listing(absent)}. Give each one row, or one for each step.")
-    return lambda g: read(conditions[site == g].drop(columns=column))
-
-
 def future_paths(
-    problem: Problem, draws: Draws, steps: int, conditions: Conditions, rng: np.random.Generator
-) -> Callable[[int], np.ndarray]:
-    """For any series, its true abundance at the next steps: (draw, step, species)."""
+    problem: Problem, draws: Draws, steps: int, conditions: Conditions, rng: np.random.Generator, series: Iterable[int]
+) -> dict[int, np.ndarray]:
+    """For each of these series, its true abundance at the next steps: (draw, step, species)."""
     data = series_of(problem, "A forecast")
-    last, ahead = data.last_nodes, data.interval * np.arange(1, steps + 1)
+    ahead = {g: data.node_time[data.last_nodes[g]] + data.interval * np.arange(1, steps + 1) for g in series}
+    until = {g: times[-1] for g, times in ahead.items()}
+    refuse_far(data, draws, until)
     if isinstance(data, CommunityData):
-        if steps * len(data.series) * draws["abundance"][:, 0].size > 2 * MOST_VALUES:
-            raise ZooError(f"{steps:,} steps for every series are too many to simulate. Use predict() for some series.")
-        rows = _for_each_series(data, conditions, lambda own: future_rows(problem, own, steps))
-        return lambda g: run(problem, draws, draws["abundance"][:, last[g]], rows(g), g, rng)
-    if conditions is None and data.offsets:
-        warn("Each series keeps the average of its past covariates. Pass covariates={...} to ask about other values.")
-        means = {name: own.groupby(data.node_series).mean() for name, own in data.offsets.items()}
-
-        def offsets(g: int) -> Any:
-            return {name: own.iloc[[g]] for name, own in means.items()}
-    else:
-        offsets = _for_each_series(data, conditions, lambda own: offsets_at(problem, own, steps))  # type: ignore[assignment]
-    return lambda g: abundance_at(problem, draws, g, data.node_time[last[g]] + ahead, rng, offsets(g))
+        return carry_on(problem, draws, read_conditions(problem, data, conditions, steps, LEAD), until, rng)
+    given = read_conditions(problem, data, conditions, steps)
+    found = courses(problem, data, given, until, len(draws["abundance"]), rng)
+    return {g: abundance_at(problem, draws, g, times, rng, found.get(g)) for g, times in ahead.items()}
 
 
 def _future(
@@ -101,11 +79,11 @@ def _future(
     """The series, time and species of each cell to come, and draws of its true abundance."""
     data = series_of(problem, "A forecast")
     steps = whole_number("steps", steps, MOST_STEPS)
-    onward, parts = future_paths(problem, draws, steps, conditions, rng), []
+    onward, parts = future_paths(problem, draws, steps, conditions, rng, range(len(data.series))), []
     for series, last in enumerate(data.node_time[data.last_nodes]):
         times = last + data.interval * np.arange(1, steps + 1)
         step, species = np.nonzero(np.tile(data.present[series], (steps, 1)))
-        values = onward(series)[:, step, species]
+        values = onward.pop(series)[:, step, species]
         parts.append((np.full(len(step), series), times[step], species, values))
     series_, times, species, values = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
     return series_, times, species, values

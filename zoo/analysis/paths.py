@@ -1,10 +1,11 @@
 """Run the fitted dynamics through time, once for each draw."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
 
+from zoo.analysis.outlook import CLOSE, Course, stride
 from zoo.builders.expectation import interval_parameters, one_draw
 from zoo.builders.problem import Problem
 from zoo.data.series import SeriesData
@@ -12,6 +13,7 @@ from zoo.errors import ZooError
 from zoo.inference.results import Draws
 
 MOST_VALUES = 100_000_000
+Offsets = Mapping[str, pd.DataFrame]
 
 
 def series_of(problem: Problem, what: str) -> SeriesData:
@@ -27,11 +29,11 @@ def advance(
     push: np.ndarray,
     durations: np.ndarray,
     present: np.ndarray,
-    offsets: Mapping[str, pd.DataFrame],
+    offsets: Offsets | Callable[[int], Offsets],
 ) -> np.ndarray:
     """Each draw's predicted log abundance at each node, whose state is then `keep * predicted + push`.
 
-    `push` is (draw, node, species), `durations` may differ by draw, and `keep` is one value a node.
+    `push` is (draw, node, species), `durations` and `offsets` may differ by draw, and `keep` is one value a node.
     """
     from zoo.builders.kernel import make_kernel
 
@@ -40,7 +42,8 @@ def advance(
     durations = np.broadcast_to(durations, push.shape[:2])
     # A coefficient is NaN only for species that are never together, where it multiplies zero.
     known = {name: np.nan_to_num(x) for name, x in draws.items() if name != "abundance"}
-    thetas = (interval_parameters(problem.entry, one_draw(known, i), offsets) for i in range(len(push)))
+    own = offsets if callable(offsets) else lambda i: offsets
+    thetas = (interval_parameters(problem.entry, one_draw(known, i), own(i)) for i in range(len(push)))
     return np.array([kernel.predict(theta, keep, push[i], durations[i], present) for i, theta in enumerate(thetas)])
 
 
@@ -74,41 +77,67 @@ def _bridges(
     return np.where((after > before)[:, None], bridged, 0)
 
 
+def refuse_far(data: SeriesData, draws: Draws, until: Mapping[int, float]) -> None:
+    """Before anything is drawn for each of these series, up to its time."""
+    steps = max((time - data.node_time[data.last_nodes[g]] for g, time in until.items()), default=0) / stride(data)
+    if steps * max(len(until) / 2, 1) * draws["abundance"][:, 0].size > MOST_VALUES:
+        raise ZooError(
+            f"That is {steps:,.0f} steps beyond the data, too many to simulate. Ask about nearer times, or use "
+            "predict() for fewer series."
+        )
+
+
+def _offsets(
+    data: SeriesData, nodes: np.ndarray, grid: np.ndarray, course: Course | None
+) -> Offsets | Callable[[int], Offsets]:
+    """The covariates over the interval that ends at each time of the grid."""
+    known = data.node_time[nodes]
+    within = nodes[np.searchsorted(known, grid[grid <= known[-1]])]
+    past = {name: own.iloc[within] for name, own in data.offsets.items()}
+    if course is None:
+        return past
+    every = {name: pd.concat([own, data.covariates[name].offsets(course.values)]) for name, own in past.items()}
+    later = len(within) + course.rows[:, np.searchsorted(course.times, grid[len(within) :]) - 1]
+
+    def of_draw(index: int) -> Offsets:
+        return {name: own.take(np.append(np.arange(len(within)), later[index])) for name, own in every.items()}
+
+    return of_draw if len(later) > 1 else of_draw(0)
+
+
 def abundance_at(
     problem: Problem,
     draws: Draws,
     series: int,
     times: np.ndarray,
     rng: np.random.Generator,
-    future: Mapping[str, pd.DataFrame] | None = None,
+    course: Course | None = None,
 ) -> np.ndarray:
-    """True abundance, (draw, time, species), within a series or beyond its end.
+    """True abundance, (draw, time, species), within a series or beyond its end, where covariates take their `course`.
 
-    `future` holds the covariates of each interval after the last census; its last row holds from there on.
+    Process noise enters at the fit's nodes, and at steps of the same length after them. Other times only look at
+    the path between two of those, so the answer for one time does not depend on which others are asked.
     """
     data = series_of(problem, "A trajectory")
-    nodes = np.flatnonzero(data.node_series == series)
-    known, present, tolerance = data.node_time[nodes], data.present[series], 1e-9 * data.interval
-    steps = np.floor((times.max() - known[-1]) / data.interval + 1e-9)
+    nodes, step = np.flatnonzero(data.node_series == series), stride(data)
+    known, present = data.node_time[nodes], data.present[series]
+    steps = max(np.ceil((times.max() - known[-1]) / step - CLOSE), 0)
     if (steps + len(times)) * draws["abundance"][:, 0].size > MOST_VALUES:
-        raise ZooError(f"That is {steps:,.0f} steps beyond the data, too many to simulate. Ask about nearer times.")
-    fixed = np.concatenate([known, known[-1] + data.interval * np.arange(1, steps + 1)])
-    nearest = fixed[np.minimum(np.searchsorted(fixed, times - tolerance), len(fixed) - 1)]
-    times = np.where(abs(nearest - times) <= tolerance, nearest, times)
-    grid = np.union1d(fixed, times)
-    node, beyond = np.isin(grid, known), grid > known[-1]
+        raise ZooError(
+            f"That is {steps + len(times):,.0f} times, too many to simulate. Ask about fewer or nearer ones."
+        )
+    fixed = np.concatenate([known, known[-1] + step * np.arange(1, steps + 1)])
+    nearest = fixed[np.minimum(np.searchsorted(fixed, times - CLOSE * step), len(fixed) - 1)]
+    times = np.where(abs(nearest - times) <= CLOSE * step, nearest, times)
+    grid = np.unique(np.concatenate([fixed, times, [] if course is None else course.times]))
+    node, anchor = np.isin(grid, known), np.isin(grid, fixed)
     durations = np.where(grid > data.node_time[nodes][data.age[nodes] == 0], np.diff(grid, prepend=0), 0)
-
-    offsets = {}
-    for name, past in data.offsets.items():
-        later = future[name] if future else past.iloc[:1] * 0
-        ahead = np.minimum(np.searchsorted(fixed[len(known) :], grid[beyond]), len(later) - 1)
-        offsets[name] = pd.concat([past.iloc[nodes[np.searchsorted(known, grid[~beyond])]], later.iloc[ahead]])
     with np.errstate(all="ignore"):
-        push = shocks(draws, durations * beyond, len(present), rng)
+        push = np.zeros((len(draws["abundance"]), len(grid), len(present)))
         push[:, node] = np.log(np.maximum(draws["abundance"][:, nodes], 1e-300))
-        predicted = advance(problem, draws, ~node, push, durations, present, offsets)
+        push[:, anchor & ~node] = shocks(draws, np.full(int(steps), step), len(present), rng)
+        predicted = advance(problem, draws, ~node, push, durations, present, _offsets(data, nodes, grid, course))
         states = np.where(node[:, None], push, predicted + push)
-        if "sigma_process" in draws and (~node & ~beyond).any():
-            states += _bridges(draws, grid, node, push - predicted, rng)
+        if "sigma_process" in draws and not anchor.all():
+            states += _bridges(draws, grid, anchor, np.where(node[:, None], push - predicted, push), rng)
         return np.where(present, np.exp(states[:, np.searchsorted(grid, times)]), 0)

@@ -6,7 +6,8 @@ import pandas as pd
 from zoo.analysis.community.steps import one_step, predict_rows
 from zoo.analysis.forecasts import cell_labels, counted, warn_of_failures
 from zoo.analysis.intervals import MOST_DRAWS, interval, tabulate
-from zoo.analysis.paths import abundance_at
+from zoo.analysis.outlook import CLOSE, courses, given_by_time, stride
+from zoo.analysis.paths import abundance_at, refuse_far
 from zoo.builders.expectation import expected_draws
 from zoo.builders.problem import Problem
 from zoo.data.cells import Table, positions
@@ -48,17 +49,6 @@ def _new_focal(problem: Problem, data: FocalData, draws: Draws, table: Table, rn
     return pd.DataFrame(index=table.frame.index), rows.observed_species, expected
 
 
-def _refuse_other_covariates(problem: Problem, table: Table) -> None:
-    """The fitted path was shaped by the fitted covariates, and no others can be put in their place."""
-    roles, learned = problem.data.roles, problem.data.covariates.values()
-    given = [name for covariates in learned for name in covariates.formula.columns if name in table.frame]
-    keys = [roles[role] for role in ("time", "series") if roles.get(role) in table.frame]
-    for name in given:
-        old, new = (pd.MultiIndex.from_arrays([x.labels(key) for key in (*keys, name)]) for x in (problem.table, table))
-        fix = "Leave the column out for the fitted path or, for a scenario, use forecast(steps, covariates=...)."
-        table.refuse(name, ~new.isin(old) & ~table.missing(name), "not as in the fitted data", fix)
-
-
 def _new_times(problem: Problem, data: SeriesData, draws: Draws, table: Table, rng: np.random.Generator) -> Cells:
     roles, count = data.roles, len(table.frame)
     times = data.clock.model_time(read_times(table, roles["time"]))
@@ -81,16 +71,14 @@ def _new_times(problem: Problem, data: SeriesData, draws: Draws, table: Table, r
         fix = f"{problem.entry.name} moves in whole steps."
         table.refuse(roles["time"], abs(steps - np.round(steps)) > 1e-6, "between whole steps", fix)
         times = times - steps + np.round(steps)
-    if data.covariates and (times > data.node_time[data.last_nodes][series]).any():
-        raise ZooError(
-            "Beyond the last census, growth needs each step's covariates. Use forecast(steps, covariates=...)."
-        )
-    _refuse_other_covariates(problem, table)
+    times = np.maximum(times, times - steps)
+    latest, ends = pd.Series(times).groupby(series).max(), data.node_time[data.last_nodes]
+    until = {g: time for g, time in latest.items() if time > ends[g] + CLOSE * stride(data)}
+    refuse_far(data, draws, until)
+    found = courses(problem, data, given_by_time(problem, data, table), until, len(draws["abundance"]), rng)
     values = np.empty((len(draws["abundance"]), count, len(data.species)))
-    for index in np.unique(series):
-        values[:, series == index] = abundance_at(
-            problem, draws, index, np.maximum(times, times - steps)[series == index], rng
-        )
+    for g in latest.index:
+        values[:, series == g] = abundance_at(problem, draws, g, times[series == g], rng, found.get(g))
     row, species = np.nonzero(wanted)
     effort = table.effort(roles["effort"]) if "effort" in roles else np.ones(count)
     labels = cell_labels(data, series[row], times[row], species).set_axis(table.frame.index[row])

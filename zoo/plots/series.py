@@ -38,8 +38,9 @@ def tracks(
     data = series_of(problem, "This figure")
     shown = chosen("species", species, data.species)
     community = data.design == "community"
-    onward = future_paths(problem, draws, steps, conditions, rng) if steps else None
-    for g in chosen("series", series, data.series)[: max(_MOST_PANELS // len(shown), 1) if series is None else None]:
+    sites = chosen("series", series, data.series)[: max(_MOST_PANELS // len(shown), 1) if series is None else None]
+    onward = future_paths(problem, draws, steps, conditions, rng, sites) if steps else {}
+    for g in sites:
         times = data.node_time[(data.node_series == g) & (data.age >= 0)]
         ahead = times[-1] + data.interval * np.arange(1, steps + 1)
         smooth = problem.entry.time == "continuous" and not problem.options.process_noise
@@ -51,8 +52,8 @@ def tracks(
             abundance = draws["abundance"][:, data.node_series == g]
         else:
             abundance = abundance_at(problem, draws, g, times, rng)
-        if onward and len(ahead):
-            times, abundance = np.append(times, ahead), np.hstack([abundance, onward(g)])
+        if len(ahead):
+            times, abundance = np.append(times, ahead), np.hstack([abundance, onward[g]])
         here = data.node_series[data.observed_node] == g
         for i in (i for i in shown if data.present[g, i]):
             mine, effort = here & (data.observed_species == i), data.last_effort[g, i]

@@ -1,9 +1,12 @@
 """Carry a community forward, with its noise, for many draws at once."""
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 import pandas as pd
 
-from zoo.analysis.conditions import Conditions, condition_table
+from zoo.analysis.outlook import courses, given_by_time
+from zoo.analysis.paths import refuse_far
 from zoo.builders.community.parameters import at_predictors
 from zoo.builders.problem import Problem
 from zoo.data.cells import Table, positions
@@ -16,6 +19,11 @@ from zoo.data.series import refuse_broken_steps
 from zoo.dynamics.functions import next_step, own_parameters
 from zoo.errors import ZooError, listing, warn
 from zoo.inference.results import Draws
+
+# A community's predictors belong to the end of their step.
+LEAD = 1
+# The chance of being recorded from which a species counts as raised: it then shows in a 90% interval.
+_RAISED = 0.05
 
 
 def community_of(problem: Problem, what: str) -> CommunityData:
@@ -45,29 +53,36 @@ def noise_roots(draws: Draws) -> np.ndarray:
     return vectors * np.sqrt(np.maximum(values, 0))[:, None]
 
 
+def _imputed(data: CommunityData, rows: pd.DataFrame, series: int, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(draw, step, predictor) for steps of the fit, with unknown values drawn as the fit drew them."""
+    return data.predictors.filled(rows, np.full(len(rows), series), rng.normal(size=(count, *rows.shape)))
+
+
 def run(
     problem: Problem,
     draws: Draws,
     start: np.ndarray,
-    rows: pd.DataFrame,
-    series: int,
+    designs: np.ndarray,
     rng: np.random.Generator,
     seen: np.ndarray | None = None,
+    fitted: np.ndarray | None = None,
     noise: bool = True,
 ) -> np.ndarray:
-    """Abundance, (draw, step, species), with a row of predictors for each step.
+    """Abundance, (draw, step, species), from `designs` of (draw, step, predictor).
 
     Where `seen` holds an abundance, the next step starts from it, and the species missed at that survey are
-    drawn given the others. Without `noise`, each step is given as it was expected from the one before.
+    drawn given the others. The first steps may have `fitted` states, which then stand in for all that was not seen.
+    Without `noise`, each step is given as it was expected from the one before.
     """
-    predictors, roots, state, path = community_of(problem, "A step").predictors, noise_roots(draws), start, []
-    designs = predictors.filled(rows, np.full(len(rows), series), rng.normal(size=(len(start), *rows.shape)))
+    roots, state, path = noise_roots(draws), start, []
     with np.errstate(all="ignore"):
-        for t in range(len(rows)):
+        for t in range(designs.shape[1]):
             expected = next_step(problem.entry, state, step_arguments(problem, draws, designs[:, t]))
             state = expected + (roots @ rng.normal(size=(*state.shape, 1)))[..., 0]
             path.append(np.where(state < 1e150, np.maximum(state if noise else expected, 0), np.nan))
-            if seen is not None and (known := ~np.isnan(seen[t])).any():
+            if seen is not None and fitted is not None and t < fitted.shape[1]:
+                state = np.where(np.isnan(seen[t]), fitted[:, t], seen[t])
+            elif seen is not None and (known := ~np.isnan(seen[t])).any():
                 surprise = (seen[t] - state * np.where((seen[t] == 0) & (state < 0), 0, 1))[:, known, None]
                 state = (
                     state
@@ -98,19 +113,52 @@ def _coded(data: CommunityData, table: Table) -> pd.DataFrame:
     return code(data.covariates, Table(table.frame.assign(**absent), table.source))
 
 
-def _warn_of_unknowns(data: CommunityData, rows: pd.DataFrame) -> None:
-    if names := list(rows.columns[rows.isna().any() & (data.predictors.spread > 0).any()]):
+def _later_designs(
+    problem: Problem, given: pd.DataFrame, until: Mapping[int, float], count: int, rng: np.random.Generator
+) -> Callable[[int], np.ndarray]:
+    """For any of these series, (draw, step, predictor) from its last survey `until` its time."""
+    data = community_of(problem, "A forecast")
+    found = courses(problem, data, given, until, count, rng, LEAD)
+
+    def of_series(g: int) -> np.ndarray:
+        steps = round(until[g] - data.node_time[data.last_nodes[g]])
+        if g in found:
+            designs = code(data.covariates, found[g].values).to_numpy()[found[g].rows]
+        else:
+            designs = data.predictors.values.to_numpy()[:1]
+        return np.broadcast_to(designs, (count, steps, designs.shape[-1]))
+
+    return of_series
+
+
+def _warn_of_arrivals(problem: Problem, paths: Mapping[int, np.ndarray], had: np.ndarray | bool = False) -> None:
+    """Noise and movement add to abundance, so the model knows no absence. `had` marks species that were seen later."""
+    data, rng = community_of(problem, "A forecast"), np.random.default_rng(0)
+    most = pd.DataFrame(data.rates).groupby(data.node_series).max().to_numpy()
+    never, effort, chances = ~(most > 0) & ~np.asarray(had), data.last_effort, {}
+    for g, path in paths.items():
+        for i in np.flatnonzero(never[g]):
+            chance = (problem.family.draw(rng, path[..., i] * effort[g, i], None) > 0).mean(axis=0).max(initial=0)
+            if chance > _RAISED:
+                chances[f'{data.species[i]} in "{data.series[g]}" ({chance:.0%})'] = chance
+    if chances:
         warn(
-            f"Where {listing(names)} is not given, it is drawn as it varied at that site in the past, with no "
-            "trend. Give its values to ask about other conditions."
+            "The forecast raises species at sites where they were never recorded, with these chances of being "
+            f"counted: {listing(sorted(chances, key=lambda name: -chances[name]), 4)}. {problem.entry.name} adds the "
+            "same noise and movement at every site, and cannot tell that one is unsuitable or out of reach. Do not "
+            "report those as colonisations; leave them out, or fit only the sites that have the species."
         )
 
 
-def future_rows(problem: Problem, conditions: Conditions, steps: int) -> pd.DataFrame:
-    data = community_of(problem, "A forecast")
-    rows = _coded(data, condition_table(problem, conditions, steps))
-    _warn_of_unknowns(data, rows)
-    return rows
+def carry_on(
+    problem: Problem, draws: Draws, given: pd.DataFrame, until: Mapping[int, float], rng: np.random.Generator
+) -> dict[int, np.ndarray]:
+    """Each of these series' abundance, (draw, step, species), from its last survey `until` its time."""
+    last = community_of(problem, "A forecast").last_nodes
+    designs = _later_designs(problem, given, until, len(draws["Sigma"]), rng)
+    paths = {g: run(problem, draws, draws["abundance"][:, last[g]], designs(g), rng) for g in until}
+    _warn_of_arrivals(problem, paths)
+    return paths
 
 
 def _surveys(data: CommunityData, table: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -154,26 +202,33 @@ def predict_rows(
     table.refuse(roles["time"], age > MAX_STATES / width, "too far ahead", "Look for a mistyped time.")
     wanted, counts = _surveys(data, table)
     refuse_repeats(table, roles, [series, age, wanted.argmax(axis=1)], np.ones(len(age), bool))
-    given = set(names_in(roles.get("effort", []))) <= set(table.frame)
-    effort = read_effort(table, roles, width) if given else np.full(wanted.shape, np.nan)
+    stated = set(names_in(roles.get("effort", []))) <= set(table.frame)
+    effort = read_effort(table, roles, width) if stated else np.full(wanted.shape, np.nan)
     effort = np.where(np.isnan(effort) & np.isnan(counts), data.last_effort[series], effort)
     if np.isnan(effort).any():
         raise ZooError(f"{table.source} has counts without their effort. Add {listing(names_in(roles['effort']))}.")
 
-    coded, values, used = _coded(data, table), np.empty((len(draws["Sigma"]), *wanted.shape), np.float32), []
+    ends, size = data.node_time[data.last_nodes], len(draws["Sigma"])
+    until = {g: time for g, time in pd.Series(times).groupby(series).max().items() if time > ends[g] + 0.5}
+    refuse_far(data, draws, until)
+    given = given_by_time(problem, data, table.part(times > ends[series] + 0.5), LEAD)
+    later = _later_designs(problem, given, until, size, rng)
+    coded, values, ahead = _coded(data, table), np.empty((size, *wanted.shape), np.float32), {}
     for g in np.unique(series):
         mine, nodes = series == g, np.flatnonzero(data.node_series == g)
         begin = min(age[mine].min(), len(nodes)) - 1
         step, count = np.where(mine, age - begin - 1, -1), age[mine].max() - begin
-        rows = at_nodes(coded, step, count, table).fillna(
-            data.predictors.values.iloc[nodes[begin + 1 :]].reset_index(drop=True)
+        within = nodes[begin + 1 :][:count]
+        rows = at_nodes(coded, step, len(within), table).fillna(
+            data.predictors.values.iloc[within].reset_index(drop=True)
         )
+        designs = np.concatenate([_imputed(data, rows, g, size, rng), *([later(g)] if g in until else [])], axis=1)
         seen = pd.DataFrame(counts[mine] / effort[mine]).groupby(step[mine]).first().reindex(range(count)).to_numpy()
-        values[:, mine] = run(problem, draws, draws["abundance"][:, nodes[begin]], rows, g, rng, seen, noise)[
-            :, step[mine]
-        ]
-        used.append(rows)
-    _warn_of_unknowns(data, pd.concat(used))
+        states = draws["abundance"]
+        path = run(problem, draws, states[:, nodes[begin]], designs, rng, seen, states[:, within], noise)
+        values[:, mine], ahead[g] = path[:, step[mine]], path[:, np.unique(step[step >= len(within)])]
+    had = pd.DataFrame(counts > 0).groupby(series).any().reindex(range(len(data.series)), fill_value=False)
+    _warn_of_arrivals(problem, ahead, had.to_numpy())
     row, species = np.nonzero(wanted)
     return row, series[row], times[row], species, effort[wanted], counts[wanted], values[:, row, species]
 
@@ -186,5 +241,6 @@ def simulate_abundance(problem: Problem, draws: Draws, rng: np.random.Generator)
     paths = []
     for g in range(len(data.series)):
         rows = data.predictors.values[(data.node_series == g) & (data.age > 0)]
-        paths += [initial[:, [g]], run(problem, draws, initial[:, g], rows, g, rng)]
+        designs = _imputed(data, rows, g, len(initial), rng)
+        paths += [initial[:, [g]], run(problem, draws, initial[:, g], designs, rng)]
     return np.concatenate(paths, axis=1)
