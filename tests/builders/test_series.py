@@ -62,8 +62,9 @@ def test_a_covariate_acts_over_the_interval_that_it_begins():
     options = {"covariates": {"r": "~ rain"}, "process_noise": False, "priors": {"sigma": 0.01}}
     fit = zoo.get("exponential").fit(data, method="mle", seed=1, **options)
     assert fit.summary()["mean"]["r_slope[rain]"] == pytest.approx(0.3)
-    future = fit.forecast(2, covariates={"rain": [1, -2]}, noise=False)["median"]
-    np.testing.assert_allclose(future, data.n.iloc[-1] * np.exp(np.cumsum([0.32, -0.58])), rtol=1e-3)
+    future = fit.forecast(3, covariates={"rain": [1, -2]}, noise=False)["median"]
+    growth = 0.02 + 0.3 * np.array([rain[-1], 1, -2])
+    np.testing.assert_allclose(future, data.n.iloc[-1] * np.exp(np.cumsum(growth)), rtol=1e-3)
 
 
 def test_signs_and_immigration():
