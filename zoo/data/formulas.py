@@ -1,7 +1,9 @@
 """Covariate formulas. Formulaic parses them and codes their terms; it never evaluates them."""
 
 import ast
+import itertools
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -87,11 +89,15 @@ def _factor(text: str, is_name: bool) -> _Factor:
 
 @dataclass(frozen=True)
 class Formula:
-    """A parsed formula: its terms, each a product of factors."""
+    """A parsed formula: its terms, each a product of factors.
+
+    With `centred`, the numbers in a product are measured from their baselines. Fits saved without it keep zero.
+    """
 
     text: str
     terms: tuple[tuple[str, ...], ...]
     factors: dict[str, _Factor]
+    centred: bool = True
 
     @property
     def columns(self) -> list[str]:
@@ -101,7 +107,7 @@ class Formula:
         return {name: table.missing(name) for name in self.columns}
 
 
-def parse_formula(text: str) -> Formula:
+def parse_formula(text: str, centred: bool = True) -> Formula:
     import formulaic
 
     try:
@@ -120,7 +126,7 @@ def parse_formula(text: str) -> Formula:
             f'The formula "{text[:80]}" cannot be read: {error}. Write it like "~ salinity + log(rain)", '
             "with backticks around a name that has spaces."
         ) from None
-    return Formula(text, tuple(tuple(f.expr for f in part) for part in parts), factors)
+    return Formula(text, tuple(tuple(f.expr for f in part) for part in parts), factors, centred)
 
 
 @dataclass(frozen=True)
@@ -135,10 +141,24 @@ class Covariates:
     moments: dict[str, tuple[float, float]]
     reference: dict[str, Any]
 
-    def coded(self, table: Table, by_term: bool = False) -> pd.DataFrame:
+    def _number(self, text: str, table: Table) -> np.ndarray:
+        centre, spread = self.moments.get(text, (0, 1))
+        return (self.formula.factors[text].numbers(table) - centre) / spread
+
+    def movable(self, term: Iterable[str]) -> list[str]:
+        """The numbers of a term whose origin can move without changing the model, as lower terms take up the rest."""
+        terms, found = set(map(frozenset, self.formula.terms)), list[str]()
+        for text in sorted(set(term) - set(self.categories)):
+            subsets = (part for size in range(len(found) + 1) for part in itertools.combinations(found, size))
+            if all(frozenset(term) - {text, *part} in terms for part in subsets):
+                found.append(text)
+        return found
+
+    def coded(self, table: Table, by_term: bool = False, centred: bool = False) -> pd.DataFrame:
         """The design matrix, with an intercept if the formula has one, and NaN in incomplete rows.
 
-        With `by_term`, only the columns that need a missing value are NaN.
+        With `by_term`, only the columns that need a missing value are NaN. With `centred`, numbers are measured from
+        their baselines, so that in `a * b` the slope of each holds at the other's baseline.
         """
         from formulaic import SimpleFormula
         from formulaic.parser.types import Factor, Term
@@ -152,24 +172,33 @@ class Covariates:
                 table.refuse(next(iter(factor.columns.values())), strange, "a new category", fix)
                 values[text] = pd.Categorical(labels, categories=list(known))
             else:
-                centre, spread = self.moments.get(text, (0, 1))
-                values[text] = (factor.numbers(table) - centre) / spread
+                values[text] = self._number(text, table)
         frame = pd.DataFrame(values, index=range(len(table.frame)))
         terms = [
             Term([Factor(text, eval_method="lookup") for text in term] or [Factor("1", eval_method="literal")])
             for term in self.formula.terms
         ]
-        matrix = SimpleFormula(terms).get_model_matrix(frame, context={}, na_action="ignore")
-        coded = pd.DataFrame(matrix).astype(float)
+        # With every number at 1, each column is left with the dummies of its categories.
+        ones = frame.assign(**{text: 1.0 for text in values if text not in self.categories})
+        matrix = SimpleFormula(terms).get_model_matrix(ones, context={}, na_action="ignore")
+        coded = np.array(matrix, float)
         for term, places in matrix.model_spec.term_indices.items():
-            needs = [factor.expr for factor in term.factors if factor.expr != "1"] if by_term else list(frame)
-            coded.iloc[frame[needs].isna().any(axis=1).to_numpy(), places] = np.nan
-        return coded
+            texts = [factor.expr for factor in term.factors if factor.expr != "1"]
+            moved = self.movable(texts) if centred else []
+            for text in (text for text in texts if text not in self.categories):
+                origin = self._number(text, self._baseline) if text in moved else 0
+                coded[:, places] *= (values[text] - origin)[:, None]
+            coded[np.ix_(frame[texts if by_term else list(frame)].isna().any(axis=1), places)] = np.nan
+        return pd.DataFrame(coded, columns=list(matrix.columns))
+
+    @property
+    def _baseline(self) -> Table:
+        return Table(pd.DataFrame(self.reference, index=[0]))
 
     def offsets(self, table: Table) -> pd.DataFrame:
         """Each term's distance from its baseline."""
-        baseline = self.coded(Table(pd.DataFrame(self.reference, index=[0])))
-        return (self.coded(table) - baseline.iloc[0]).drop(columns="Intercept", errors="ignore")
+        here, baseline = (self.coded(x, centred=self.formula.centred) for x in (table, self._baseline))
+        return (here - baseline.iloc[0]).drop(columns="Intercept", errors="ignore")
 
     def baseline(self) -> str:
         shown = {k: f"{v:.4g}" if isinstance(v, float) else v for k, v in self.reference.items()}

@@ -96,6 +96,18 @@ def correlations(results: Results) -> xr.Dataset:
     return labelled(problem.axes, by_chain(results, values), dict.fromkeys(values, ("species", "neighbor")))
 
 
+def _recentring(problem: Problem, data: CommunityData, name: str) -> np.ndarray:
+    """The matrix that turns a formula's coefficients into those whose main effects hold at the other numbers' means."""
+    learned, table = data.covariates[name], problem.table
+    if all(len(term) < 2 for term in learned.formula.terms):
+        return np.eye(len(data.predictors.terms[name]))
+    known = [np.isin(learned.formula.factors[text].labels(table), own) for text, own in learned.categories.items()]
+    rows = table.part(np.all([np.ones(len(table.frame), bool), *known], axis=0))
+    raw, centred = (learned.coded(rows, centred=x).dropna().to_numpy() for x in (False, True))
+    size = np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
+    return np.linalg.lstsq(centred / size, raw, rcond=None)[0] / size[:, None]
+
+
 def standardized_draws(problem: Problem, draws: Draws) -> Draws:
     """Coefficients for predictors at mean 0 and deviation 1, and for abundances in units of their means."""
     data, sizes = community_of(problem, "A standardized summary"), problem.scales.abundance
@@ -105,7 +117,9 @@ def standardized_draws(problem: Problem, draws: Draws) -> Draws:
             design, terms = data.design_matrix[:, data.predictors.places(name)], np.array(data.predictors.terms[name])
             at_means = np.tensordot(draws[name], design.mean(axis=0), (1, 0))[:, None]
             centred = (terms == INTERCEPT)[:, None]
-            scaled[name] = np.where(centred, at_means, draws[name] * design.std(axis=0)[:, None])
+            turn = _recentring(problem, data, name)
+            spread = np.linalg.solve(turn.T, design.T).std(axis=1)
+            scaled[name] = np.where(centred, at_means, turn @ draws[name] * spread[:, None])
         elif name in draws:
             scaled[name] = draws[name]
         else:
