@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from zoo.builders.options import Options, Settings
-from zoo.builders.problem import prepare
+from zoo.builders.problem import Problem, prepare
 from zoo.data.cells import Table
 from zoo.dynamics.vetting import fingerprint
 from zoo.errors import ZooError, unknown, warn
@@ -87,6 +87,7 @@ def save(results: Results, priors: pd.DataFrame, path: str | os.PathLike[str]) -
         "model": problem.entry.name,
         "entry": problem.entry.model_dump(),
         "options": problem.options.model_dump(),
+        "centred": all(learned.formula.centred for learned in problem.data.covariates.values()),
         "settings": results.settings.model_dump(),
         "source": problem.table.source,
         "conventions": problem.table.conventions,
@@ -164,6 +165,19 @@ def _entry(record: dict[str, Any]) -> Entry:
     return saved
 
 
+def _warn_of_old_products(problem: Problem) -> None:
+    for name in problem.data.offsets:
+        learned = problem.data.covariates[name]
+        if not learned.formula.centred and any(
+            len(term) > 1 and learned.movable(term) for term in learned.formula.terms
+        ):
+            warn(
+                f'This fit is from an earlier release, in which each main effect in "{learned.formula.text}" holds '
+                "where the other numbers are zero, and not at their baseline. Its predictions are right. Fit again "
+                f"before you report {name}_slope."
+            )
+
+
 def load(path: str | os.PathLike[str]) -> tuple[Results, pd.DataFrame]:
     """The results and the table of priors. Code comes from an entry of that name, never from the file."""
     try:
@@ -171,8 +185,10 @@ def load(path: str | os.PathLike[str]) -> tuple[Results, pd.DataFrame]:
         settings, dims = (Settings(**record["settings"]), {name: tuple(own) for name, own in record["dims"].items()})
         frame, options = _table_from_json(record["data"]), Options(**record["options"])
         table = Table(frame, record["source"], conventions=record.get("conventions", {}))
+        problem = prepare(_entry(record), table, options, settings.method == "mle", record.get("centred", False))
+        _warn_of_old_products(problem)
         results = Results(
-            problem=prepare(_entry(record), table, options, settings.method == "mle"),
+            problem=problem,
             settings=settings,
             draws={name: groups["posterior"][name] for name in dims},
             dims=dims,

@@ -205,13 +205,15 @@ def _remark_on_design(problem: Problem) -> None:
         )
 
 
-def prepare(entry: Entry, table: Table, options: Options, maximum_likelihood: bool = False) -> Problem:
-    """Check a table against a model, and settle every option."""
+def prepare(
+    entry: Entry, table: Table, options: Options, maximum_likelihood: bool = False, centred: bool = True
+) -> Problem:
+    """Check a table against a model, and settle every option. `centred` is as in `Formula`."""
     _refuse_foreign_options(entry, options)
     if table.frame.empty:
         raise ZooError(f"{table.source} has no rows. Check the file, and any filter that made this table.")
     remarks = Remarks()
-    formulas = {name: parse_formula(text) for name, text in options.covariates.items()}
+    formulas = {name: parse_formula(text, centred) for name, text in options.covariates.items()}
     reading = find_columns(table, entry, options.columns, [c for f in formulas.values() for c in f.columns])
     remarks.notes.append(f"Read as {reading.design} data, with columns={reading.roles!r}.")
     settled: dict[str, Any] = {"columns": reading.roles}
