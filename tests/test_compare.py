@@ -8,7 +8,9 @@ from scipy.special import logsumexp
 
 import zoo
 from zoo.analysis.comparison.future import leave_future_out
+from zoo.analysis.comparison.ranking import deciding, rank
 from zoo.analysis.comparison.rows import _doubtful, leave_one_out
+from zoo.analysis.comparison.scores import Scores, importance
 from zoo.cli import main
 from zoo.compat import import_arviz
 
@@ -33,6 +35,50 @@ def test_it_says_when_the_data_cannot_tell():
     with pytest.warns(zoo.ZooWarning, match="cannot tell"):
         table = zoo.compare(["beverton_holt", "leslie_gower"], PLANTS, observation="poisson", **QUICK)
     assert list(table.verdict) == ["best", "tied"]
+
+
+EVEN = np.tile([0.3, -0.3], 20)
+
+
+@pytest.mark.parametrize(
+    ("behind", "verdict", "rows"),
+    [
+        (EVEN + 0.05, "tied", []),
+        (EVEN / 100 + 0.09, "tied", []),
+        (5 * EVEN + 0.3, "tied", []),
+        (EVEN + 0.3, "worse", []),
+        (np.append(EVEN, 4.5), "tied", []),
+        (np.append(EVEN, 12), "worse", [40]),
+        (np.append(EVEN, [900, 40]), "worse", [40, 41]),
+        (np.append(EVEN + 0.5, 900), "worse", [40]),
+        (np.append(EVEN + 0.5, 9), "worse", []),
+        (np.append(EVEN, [60, -50]), "tied", [40, 41]),
+        (np.append(EVEN, np.inf), "worse", []),
+    ],
+)
+@pytest.mark.parametrize("serial", [False, True])
+def test_verdicts_and_the_rows_that_decide_them(behind, verdict, rows, serial):
+    best = -np.ones(len(behind))
+    table = rank({"other": Scores(best - behind), "best": Scores(best)}, serial, np.random.default_rng(0))
+    assert table.verdict.to_dict() == {"best": "best", "other": verdict}
+    assert list(deciding(behind, serial)) == rows
+
+
+def test_one_crowded_plot_rules_out_a_model_and_is_named():
+    plots = pd.DataFrame({"density": [0, 2, 3, 5] * 9 + [250]}, [f"p{i}" for i in range(37)])
+    plots["offspring"] = np.random.default_rng(3).poisson(400 / (1 + 0.04 * plots.density))
+    table = zoo.compare(["ricker", "beverton_holt"], plots, observation="poisson", **QUICK)
+    assert table.verdict.to_dict() == {"beverton_holt": "best", "ricker": "worse"}
+    assert table.difference["ricker"] < 2 * table.difference_se["ricker"]
+    assert any("A few rows decide" in text and "in row p36 alone" in text for text in table.attrs["warnings"])
+
+
+def test_a_tail_that_cannot_be_fitted_asks_for_a_refit():
+    logs = np.tile(np.random.default_rng(0).normal(0, 0.3, 1000), (5, 1))
+    logs[1], logs[2, :300], logs[3, 0], logs[4] = np.minimum(logs[1], 0.1), 2, np.inf, 7
+    weights, shapes = importance(logs)
+    np.testing.assert_allclose(np.exp(weights).sum(axis=1), 1)
+    assert list(_doubtful(shapes, 1000)) == [1, 2, 3]
 
 
 def test_an_influential_row_is_scored_by_a_refit():
@@ -152,7 +198,7 @@ def test_a_difference_in_process_noise_is_pointed_out():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("design", STUDIES)
-def test_the_generating_model_is_best_or_tied(design):
+def test_the_generating_model_is_often_best_and_seldom_worse(design):
     layout, options, truths = STUDIES[design]
     verdicts = []
     for seed in range(20):
@@ -163,3 +209,5 @@ def test_the_generating_model_is_best_or_tied(design):
         verdicts.append((name, "tie" if tie else table.verdict[name], table.converged.all()))
     print(design, pd.Series(verdicts).value_counts().to_string(), sep="\n")
     assert sum(verdict != "worse" for _, verdict, _ in verdicts) >= 18
+    # Calling everything a tie would never be wrong, and never of use.
+    assert sum(verdict == "best" for _, verdict, _ in verdicts) >= 6

@@ -99,6 +99,35 @@ def _cautions(fits: Mapping[str, Fit], scores: Mapping[str, "Scores"]) -> list[s
     return said + [f"{listing(names, 12)}: {message}" for message, names in shared.items()]
 
 
+def _places(problem: Problem, scored: np.ndarray) -> str:
+    """Some of the scored rows or censuses, as the user knows them."""
+    from zoo.analysis.comparison.future import later_censuses
+
+    data = problem.data
+    if not isinstance(data, SeriesData):
+        return problem.table.rows(np.isin(np.arange(len(problem.table.frame)), data.row[scored]))
+    nodes = later_censuses(data)[scored]
+    times = (str(x).removesuffix(" 00:00:00") for x in pd.Series(data.clock.user_time(data.node_time[nodes])))
+    sites = (f' in series "{data.series[g]}"' * (len(data.series) > 1) for g in data.node_series[nodes])
+    return f"the census{'es' * (len(nodes) > 1)} of {listing(map(str.__add__, times, sites))}"
+
+
+def _decided_by_few(table: pd.DataFrame, scores: Mapping[str, "Scores"], problem: Problem, serial: bool) -> list[str]:
+    from zoo.analysis.comparison.ranking import deciding
+
+    best, said = table.index[0], []
+    for name in table.index[1:]:
+        behind = scores[best].values - scores[name].values
+        if len(rows := deciding(behind, serial)):
+            verdict = "is worse than" if table.verdict[name] == "worse" else "ties with"
+            said.append(
+                f"A few rows decide that {name} {verdict} {best}: it is {behind.sum():.1f} behind in all, and "
+                f"{listing(f'{x:.1f}' for x in behind[rows])} behind in {_places(problem, rows)} alone. Check those "
+                "values, and report that the ranking rests on them."
+            )
+    return said
+
+
 def compare(
     models: Mapping[str, Fit | Model | str] | Iterable[Fit | Model | str],
     data: Any = None,
@@ -133,7 +162,8 @@ def compare(
     pandas.DataFrame
         Best first. `elpd` is the summed log predictive density, with its `se`; `difference` and `difference_se` are
         from the best; `weight` sums to 1; `verdict` is best, tied or worse; `converged` covers the fit and its
-        `refits`. ``attrs`` holds the `method`, the `conclusion` and the `warnings`.
+        `refits`. ``attrs`` holds the `method`, the `conclusion` and the `warnings`, which name any few rows that
+        decide a verdict.
 
     Raises
     ------
@@ -172,7 +202,8 @@ def compare(
     table["refits"] = [scores[name].refits for name in table.index]
     count = len(scores[table.index[0]].values)
     method = f"leave-future-out, on {count:,} censuses" if serial else f"PSIS leave-one-out, on {plural(count, 'row')}"
-    table.attrs = {"method": method, "conclusion": ranking.conclusion(table), "warnings": _cautions(fits, scores)}
+    cautions = _cautions(fits, scores) + _decided_by_few(table, scores, first, serial)
+    table.attrs = {"method": method, "conclusion": ranking.conclusion(table), "warnings": cautions}
     for message in [table.attrs["conclusion"]] * bool((table.verdict == "tied").any()) + table.attrs["warnings"]:
         warn(message)
     return table

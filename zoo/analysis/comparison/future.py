@@ -9,9 +9,8 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from zoo.analysis.comparison.particles import Filter
-from zoo.analysis.comparison.scores import Scores, draws_from, last_kept, part, reliable_k
+from zoo.analysis.comparison.scores import Scores, draws_from, importance, last_kept, part, reliable_k
 from zoo.builders.problem import Problem
-from zoo.compat import smoothed_weights
 from zoo.data.series import SeriesData
 from zoo.errors import ZooError
 from zoo.inference.results import Results
@@ -53,7 +52,7 @@ def _trusted(evidence: np.ndarray) -> np.ndarray | None:
     """The draws' smoothed log weights, unless a few of them have taken over."""
     if np.isfinite(evidence).sum() < LEAST_EFFECTIVE:
         return None
-    (weights,), (shape,) = smoothed_weights(np.maximum(evidence - evidence.max(), -600)[None])
+    (weights,), (shape,) = importance(np.maximum(evidence - evidence.max(), -600)[None])
     return weights if shape <= reliable_k(len(weights)) and np.exp(2 * weights).sum() < 1 / LEAST_EFFECTIVE else None
 
 

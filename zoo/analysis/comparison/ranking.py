@@ -14,6 +14,8 @@ from zoo.errors import ZooError, listing
 # A difference counts only beyond this many standard errors. Below `SMALL`, that error is itself
 # unreliable and the predictions are alike (Sivula et al. 2025).
 ERRORS, SMALL = 2, 4
+# A model misses a row grossly if its log score there is this far behind: the value was 150 times less likely.
+GROSS, FEW = 5, 3
 _RESAMPLES = 1000
 
 
@@ -81,6 +83,40 @@ def _weights(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return weights
 
 
+def _largest(behind: np.ndarray) -> np.ndarray:
+    """The few rows in which a model falls furthest behind, furthest first. They are at most a quarter of all."""
+    return np.argsort(-behind, kind="stable")[: min(FEW, max(len(behind) // 4, 1))]
+
+
+def _is_clear(behind: np.ndarray, serial: bool, granted: np.ndarray | None = None) -> bool:
+    """Whether the total is beyond chance, with the `granted` rows counted in it but not in its error."""
+    rest = behind if granted is None else np.delete(behind, granted)
+    return not (behind.sum() < SMALL or behind.sum() < ERRORS * _error(rest, serial))
+
+
+def _is_worse(behind: np.ndarray, serial: bool) -> bool:
+    """One miss makes the standard error as large as the difference, however gross it is. So it is taken as a fact."""
+    largest = _largest(behind)
+    return _is_clear(behind, serial) or _is_clear(behind, serial, largest[behind[largest] > GROSS])
+
+
+def deciding(behind: np.ndarray, serial: bool) -> np.ndarray:
+    """The few rows on which a verdict rests, if it does. A tie rests on any gross misses, by either model."""
+    if not np.isfinite(behind).all():
+        return np.zeros(0, int)
+    if not _is_worse(behind, serial):
+        gross = np.flatnonzero(abs(behind) > GROSS)
+        return gross if len(gross) <= FEW else gross[:0]
+    largest = _largest(behind)
+    # A row that is missed grossly also bends the fit to the others, so their share proves nothing without it.
+    if behind[gross := largest[behind[largest] > GROSS]].sum() > behind.sum() / 2:
+        return np.sort(gross)
+    for rows in (largest[:count] for count in range(1, len(largest) + 1)):
+        if behind[rows].sum() > behind.sum() / 2 and not _is_worse(np.delete(behind, rows), serial):
+            return np.sort(rows)
+    return largest[:0]
+
+
 def rank(scores: Mapping[str, Scores], serial: bool, rng: np.random.Generator) -> pd.DataFrame:
     names = sorted(scores, key=lambda name: -scores[name].values.sum())
     values = np.array([scores[name].values for name in names])
@@ -97,8 +133,8 @@ def rank(scores: Mapping[str, Scores], serial: bool, rng: np.random.Generator) -
             },
             index=pd.Index(names, name="model"),
         )
-    tied = (table.difference < SMALL) | (table.difference < ERRORS * table.difference_se)
-    return table.assign(verdict=["best", *np.where(tied, "tied", "worse")[1:]])
+        verdicts = ["worse" if _is_worse(values[0] - own, serial) else "tied" for own in values[1:]]
+    return table.assign(verdict=["best", *verdicts])
 
 
 def conclusion(table: pd.DataFrame) -> str:

@@ -5,12 +5,11 @@ import math
 import numpy as np
 from scipy.special import logsumexp
 
-from zoo.analysis.comparison.scores import Scores, draws_from, part, reliable_k
+from zoo.analysis.comparison.scores import Scores, draws_from, importance, part, reliable_k
 from zoo.analysis.export import log_density
 from zoo.analysis.intervals import MOST_DRAWS
 from zoo.builders.expectation import expected_draws
 from zoo.builders.problem import Problem
-from zoo.compat import smoothed_weights
 from zoo.inference.results import Draws, Results
 
 # The rows that importance sampling cannot score share this many refits, or more if each would lose over a tenth.
@@ -40,7 +39,7 @@ def leave_one_out(results: Results, rng: np.random.Generator) -> Scores:
     values, shapes = np.empty(count), np.empty(count)
     for rows in np.array_split(np.arange(count), count // _ROWS_AT_ONCE + 1):
         logs = _log_likelihood(problem, draws, rows).T
-        weights, shapes[rows] = smoothed_weights(-logs)
+        weights, shapes[rows] = importance(-logs)
         values[rows] = logsumexp(weights + logs, axis=1)
     doubtful = _doubtful(shapes, logs.shape[1])
     folds = min(len(doubtful), max(REFITS, math.ceil(len(doubtful) / (MOST_LEFT_OUT * count))))

@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zoo.builders.problem import Problem
+from zoo.compat import smoothed_weights
 from zoo.data.series import SeriesData
 from zoo.inference.fitting import mixed_roughly, refit
 from zoo.inference.results import Draws, pooled
+
+_LEAST_TAIL = 5
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,21 @@ class Scores:
 def reliable_k(draws: int) -> float:
     """The Pareto shape up to which importance sampling from this many draws can be trusted (Vehtari et al.)."""
     return min(1 - 1 / np.log10(draws), 0.7)
+
+
+def importance(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`smoothed_weights`, in which a row whose tail cannot be fitted has an infinite shape, and so is not trusted.
+
+    That is a row with an impossible draw, or with too few distinct weights at the top, as where a chain stuck.
+    """
+    tail = int(min(logs.shape[1] / 5, 3 * np.sqrt(logs.shape[1])))
+    top = np.sort(logs, axis=1)[:, -tail - 1 :]
+    with np.errstate(invalid="ignore"):
+        fitted = ((np.diff(top, axis=1) > 0).sum(axis=1) >= _LEAST_TAIL) & np.isfinite(top).all(axis=1)
+        usable = fitted | (np.ptp(logs, axis=1) <= 1e-9)
+    weights, shapes = np.full(logs.shape, -np.log(logs.shape[1])), np.full(len(logs), np.inf)
+    weights[usable], shapes[usable] = smoothed_weights(logs[usable])
+    return weights, np.where(np.isnan(shapes), np.inf, shapes)
 
 
 def part(problem: Problem, kept: np.ndarray) -> Problem:
