@@ -65,6 +65,53 @@ def test_a_neutral_cycle_and_its_period(pinned):
     np.testing.assert_allclose(between, exact, rtol=1e-5)
 
 
+@pytest.mark.parametrize(("r", "m"), [(6.0, 0.15), (3.0, 0.02)])
+def test_the_period_of_a_cycle_far_from_an_unstable_node(r, m):
+    """The prey is quick and the predator slow, so nothing turns near the equilibrium."""
+    known = {
+        "r": r,
+        "K": 200.0,
+        "a": 0.05,
+        "h": 0.8,
+        "e": 1.3 * m,
+        "m": m,
+        "initial[prey]": 90,
+        "initial[predator]": 60,
+    }
+
+    def slope(t, x):
+        u, v = np.exp(x)
+        return [r * (1 - u / 200) - 0.05 * v / (1 + 0.04 * u), 1.3 * m * 0.05 * u / (1 + 0.04 * u) - m]
+
+    solved = solve_ivp(slope, (0, 60 / m), np.log([90, 60]), "LSODA", range(6), events=lambda t, x: x[0] - 3, rtol=1e-9)
+    table = pd.DataFrame({"time": range(6), "prey": np.exp(solved.y[0]), "predator": np.exp(solved.y[1]) * 1.1})
+    priors = known | {"sigma[prey]": 0.1}
+    fit = zoo.get("rosenzweig_macarthur").fit(table, process_noise=False, priors=priors, method="mle", draws=10, seed=1)
+    with pytest.warns(zoo.ZooWarning, match="without turning"):
+        period = fit.period()
+    assert period.linear.isnull().all()
+    np.testing.assert_allclose(period.orbit, solved.t_events[0][-1] - solved.t_events[0][-3], rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "params", "exact"),
+    [
+        ("ricker", {"lambda": 3, "alpha": 0.002}, lambda half: (np.log(3) + half) / 0.002),
+        ("gompertz", {"a": 2.5, "c": 0.6}, lambda half: np.exp((2.5 + half) / 0.4)),
+    ],
+)
+def test_a_stock_grows_by_mean_recruitment(pinned, name, params, exact):
+    fit = pinned(name, params | {"sigma": 0.7}, pd.DataFrame({"stock": range(20, 900, 20)}), observation="lognormal")
+    with pytest.warns(zoo.ZooWarning, match='offspring="mean"'):
+        np.testing.assert_allclose(fit.equilibrium().abundance, exact(0))
+    np.testing.assert_allclose(fit.equilibrium(offspring="mean").abundance, exact(fit.posterior.sigma**2 / 2))
+
+
+def test_mean_offspring_do_not_apply_to_censuses(example):
+    with pytest.warns(zoo.ZooWarning, match="changes nothing in censuses"):
+        example("logistic")[1].equilibrium(offspring="mean")
+
+
 @pytest.mark.parametrize(("growth", "stable"), [(1.9, True), (2.1, False)])
 def test_stability_of_a_map(pinned, growth, stable):
     params = {"lambda": np.exp(growth), "alpha": 0.01, "sigma": 0.1}
