@@ -33,3 +33,11 @@ def test_the_users_style_is_left_alone(example):
 def test_mistakes(example, kind, options):
     with pytest.raises(zoo.ZooError, match="Choose from"):
         example("beverton_holt")[1].plot(kind, **options)
+
+
+def test_the_region_of_coexistence_runs_to_no_overlap(example):
+    ax = example("leslie_gower")[1].plot("coexistence").axes[0]
+    (region,) = (x.get_paths()[0] for x in ax.collections if x.get_label() == "coexist")
+    low, high = ax.get_ylim()
+    assert all(region.contains_point((0.999, y)) for y in (low, 1, high))
+    assert not region.contains_point((0.4, 2))

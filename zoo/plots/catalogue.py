@@ -124,7 +124,9 @@ KINDS: list[tuple[str, Kind]] = [
         Kind(
             "interactions:coexistence",
             _can_invade,
-            "Each pair's niche difference and fitness ratio. Pairs in the shaded region coexist.",
+            "Each pair's niche difference and fitness ratio. Pairs in the green region coexist. In the grey one there "
+            "is a priority effect: whichever arrives first wins. Above both regions the first species wins, and below "
+            "them the second.",
         ),
     ),
     ("trajectories", Kind("series:trajectories", _censuses, "Draws of the path, over the counts.")),

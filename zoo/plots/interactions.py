@@ -82,7 +82,7 @@ def coexistence(
             ax.annotate(name, (x[0], y[0]), xytext=(4, 4), textcoords="offset points", fontsize=8, color=INK)
         extent += list(zip(x, y, strict=True))[: 3 if few else 1]
     left, reach = min(x for x, _ in extent) * 1.1, np.exp(max(abs(np.log(y)) for _, y in extent) * 1.15)
-    niche = np.append(np.linspace(left, 0, 300), 1 - np.geomspace(1, 0.5 / reach, 300))
+    niche = np.append(np.linspace(left, 0, 300), [*(1 - np.geomspace(1, 0.5 / reach, 300)), 1 - 1e-12])
     ax.fill_between(niche, 1 - niche, 1 / (1 - niche), where=niche >= 0, color=GREEN, alpha=0.2, lw=0, label="coexist")
     ax.fill_between(
         niche, 1 - niche, 1 / (1 - niche), where=niche <= 0, color=GREY, alpha=0.2, lw=0, label="priority effect"
