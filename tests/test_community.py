@@ -11,6 +11,7 @@ import pytest
 
 import zoo
 from zoo.builders.community import states
+from zoo.errors import held_warnings
 
 MODEL, NAMES = zoo.get("gjam_time"), ["a", "b", "c"]
 COLUMNS = {"series": "site", "abundance": NAMES, "effort": "hours"}
@@ -227,6 +228,61 @@ def test_new_surveys_are_predicted_from_the_one_before(fit):
     assert (rows.upper - rows.lower).iloc[0] / 100 == pytest.approx(3.29 * np.sqrt(float(mean.Sigma[0, 0])), rel=0.2)
     with pytest.warns(zoo.ZooWarning, match="rain, heat is not given"):
         assert len(fit.forecast(2)) == 25 * 2 * 3
+
+
+def test_later_predictors_drive_the_step_that_they_end(fit):
+    later = pd.DataFrame({"year": [17, 16], "rain": [0, 30], "heat": 0})
+    ahead = fit.forecast(2, covariates=later, noise=False).query("series == '3' and species == 'a'")["median"]
+    calm = fit.forecast(1, covariates={"rain": 0, "heat": 0}, noise=False).query("series == '3' and species == 'a'")
+    assert ahead.iloc[0] - calm["median"].iloc[0] == pytest.approx(30 * fit.summary()["mean"]["beta[rain, a]"], rel=0.1)
+    predicted = fit.predict(later.assign(site=3, hours=100)).query("species == 'a'").sort_values("time")["median"]
+    np.testing.assert_allclose(predicted / 100, ahead, rtol=0.1)
+
+
+def test_a_survey_is_predicted_alike_whatever_else_is_asked(fit):
+    for year in (12, 18):
+        alone, among = (
+            fit.predict(pd.DataFrame({"site": 3, "year": years, "hours": 100}), draws=True).query(f"time == {year}")
+            for years in ([year], [2, 5, year])
+        )
+        alone, among = (x.groupby("species").value.agg(["mean", "std"]) for x in (alone, among))
+        assert (abs(alone - among).max(axis=1) < 0.25 * alone["std"]).all()
+
+
+@pytest.fixture(scope="module")
+def patchy():
+    """Species c was never at site 0, and the table goes on for a year that has weather and no survey."""
+    data = simulate(2, sites=6, years=12, gaps=0).assign(warmth=lambda x: x.heat + 20)
+    data.loc[data.site == 0, "c"] = 0
+    data.loc[data.year == 11, [*NAMES, "rain"]] = [np.nan] * 3 + [40]
+    options = {"columns": COLUMNS, "covariates": {"beta": "~ rain * warmth"}}
+    return MODEL.fit(data, draws=100, tune=150, chains=2, seed=1, **options)
+
+
+def test_a_forecast_warns_where_it_raises_a_species_that_was_never_there(patchy):
+    for answer in (
+        lambda: patchy.forecast(3),
+        lambda: patchy.probability_below(1, 3),
+        lambda: patchy.predict(pd.DataFrame({"site": [0], "year": [13]})),
+    ):
+        with pytest.warns(zoo.ZooWarning, match=r'never recorded.*counted: c in "0" \(\d+%\)\. '):
+            answer()
+    with held_warnings() as said:
+        patchy.predict(pd.DataFrame({"site": [1, 0], "year": [13, 5]}))
+    assert not any("never recorded" in text for text in said)
+
+
+def test_weather_in_the_table_drives_the_first_forecast_step(patchy):
+    future = patchy.data.query("year == 11")[["site", "year", "rain", "warmth"]]
+    pd.testing.assert_frame_equal(patchy.forecast(1), patchy.forecast(1, covariates=future))
+    assert not patchy.forecast(1).equals(patchy.forecast(1, covariates=future.assign(rain=0)))
+
+
+def test_a_standardized_main_effect_holds_at_the_other_s_mean(patchy):
+    used, raw = patchy.data.query("year < 11"), patchy.summary()["mean"]
+    slope = raw["beta[rain, a]"] + raw["beta[rain:warmth, a]"] * used.warmth.mean()
+    expected = slope * used.query("year > 0").rain.std(ddof=0) / (used.a / used.hours).mean()
+    assert patchy.summary(standardized=True)["mean"]["beta[rain, a]"] == pytest.approx(expected)
 
 
 def test_answers(fit):
