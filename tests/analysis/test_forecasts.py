@@ -83,7 +83,7 @@ def test_every_answer_about_the_future_reads_covariates_alike(river):
         (1, None, None),
         (3, {"snow": [0, 1]}, None),
         (3, {"when": [2011, 2012, 2013], "snow": [0, 1, 2]}, None),
-        (3, None, "snow is not given"),
+        (3, None, "snow is not given (first for 2011)"),
         (3, {"when": [2012], "snow": [1]}, "snow is not given"),
         (3, {"snow": [0, 1, 2]}, "last value is not used"),
         (1, {"snow": 3}, "change nothing"),
@@ -141,6 +141,20 @@ def test_dated_rows_replace_the_table_s_for_the_series_that_they_name(reaches):
     np.testing.assert_allclose(fit.forecast(2, covariates=given, noise=False)["median"], expected, rtol=1e-3)
     with pytest.raises(zoo.ZooError, match="no series of the fit"):
         fit.forecast(2, covariates=given.assign(reach="Upper"))
+
+
+def test_a_scenario_replaces_rows_of_the_table_that_fall_between_its_steps():
+    table = pd.DataFrame({"when": [*range(8), 8.2, 9.1], "snow": np.sin(np.arange(10)), "counted": np.arange(10) < 8})
+    fit, counts = exact_fit(table)
+    found = snow_behind(fit.forecast(3, covariates={"snow": 2}, noise=False), counts[7])
+    np.testing.assert_allclose(found, [np.sin(7), 2, 2], atol=1e-3)
+
+
+def test_repeated_counts_with_their_own_covariates_can_be_predicted():
+    table = pd.DataFrame({"when": np.repeat(range(6), 2), "snow": np.sin(np.arange(12)), "trout": range(20, 32)})
+    options = {"columns": {"time": "when", "abundance": "trout"}, "covariates": {"r": "~ snow"}}
+    fit = zoo.get("exponential").fit(table, process_noise=False, **options, **KNOWN)
+    np.testing.assert_allclose(fit.predict(table[1:]).expected, fit.predict().expected[1:])
 
 
 def test_series_that_shared_their_weather_go_on_sharing_it():

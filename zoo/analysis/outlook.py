@@ -78,12 +78,18 @@ def _on_steps(data: SeriesData, series: np.ndarray, times: np.ndarray) -> np.nda
     return np.where(abs(steps - np.round(steps)) <= CLOSE, end + np.round(steps) * step, times)
 
 
-def _recorded(problem: Problem, data: SeriesData) -> pd.DataFrame:
+def _fitted_cells(problem: Problem, data: SeriesData) -> pd.DataFrame:
     table = problem.table
     times = data.clock.model_time(read_times(table, data.roles["time"]))
     named = "series" in data.roles
     series = table.positions(data.roles["series"], data.series) if named else np.zeros(len(times), int)
-    return _merged(problem, _cells(problem, table, series, _on_steps(data, series, times)))
+    return _cells(problem, table, series, _on_steps(data, series, times))
+
+
+def _is_among(cells: pd.Series, others: pd.Series) -> np.ndarray:
+    """Whether each value is one of the others for its series and time."""
+    one, other = (pd.MultiIndex.from_frame(x.rename("value").reset_index()) for x in (cells, others))
+    return one.isin(other)
 
 
 def _since_end(data: SeriesData, values: pd.DataFrame) -> np.ndarray:
@@ -125,7 +131,9 @@ def given_by_time(problem: Problem, data: SeriesData, table: Table, lead: int = 
     ahead = times - data.node_time[data.last_nodes][series]
     if problem.entry.time == "discrete":
         refuse_broken_steps(table, column, np.where(series >= 0, ahead, 0), problem.entry)
-    cells = _cells(problem, table, series, times)[names]
+    cells, fitted = _cells(problem, table, series, times), _fitted_cells(problem, data)
+    # What only repeats a row of the fitted table is on record already.
+    cells = pd.DataFrame({name: cells[name].mask(_is_among(cells[name], fitted[name])) for name in names})
     given = _merged(problem, cells)
     later = _since_end(data, given) >= lead - CLOSE
     if (clash := (cells.groupby(level=[0, 1]).nunique() > 1)[later].any()).any():
@@ -137,7 +145,7 @@ def given_by_time(problem: Problem, data: SeriesData, table: Table, lead: int = 
     past = ((ahead < lead - CLOSE) & (series >= 0)).reshape(-1, size).all(axis=0)
     if past.any():
         keys = pd.MultiIndex.from_arrays([series, times])
-        recorded = _recorded(problem, data)
+        recorded = _merged(problem, fitted)
         held = recorded.reindex(recorded.index.union(given.index)).groupby(level=0).ffill()
         old, new = held.reindex(keys), given.reindex(keys)
         fix = (
@@ -145,7 +153,7 @@ def given_by_time(problem: Problem, data: SeriesData, table: Table, lead: int = 
             "scenario, give values only from the last census on."
         )
         for name in names:
-            changed = (_differ(new[name], old[name]) & ~table.missing(name)).reshape(-1, size).all(axis=0)
+            changed = (_differ(new[name], old[name]) & new[name].notna().to_numpy()).reshape(-1, size).all(axis=0)
             source.refuse(name, changed & past, "not as in the fitted data", fix)
     return given[later]
 
@@ -197,9 +205,8 @@ def read_conditions(
         frame = table.frame.drop(columns=_series_columns(data))
         tables = [_in_order(problem, data, frame[site == g], steps, lead) for g in range(len(data.series))]
     else:
-        tables = [_in_order(problem, data, conditions if table is None else table.frame, steps, lead)] * len(
-            data.series
-        )
+        shared = _in_order(problem, data, conditions if table is None else table.frame, steps, lead)
+        tables = [shared] * len(data.series)
     parts = []
     for g, (own, end) in enumerate(zip(tables, data.node_time[data.last_nodes], strict=True)):
         series, times = np.full(len(own.frame), g), end + data.interval * np.arange(1, len(own.frame) + 1)
@@ -228,6 +235,21 @@ def _in_force(known: np.ndarray, times: np.ndarray, step: float, interval: float
     return latest, (latest >= 0) & (times - known[latest] <= reach[latest])
 
 
+def _overlaid(recorded: pd.Series, asked: pd.Series, step: float, interval: float) -> pd.Series:
+    """The values on record give way wherever one that was asked about holds."""
+    covered = _in_force(asked.index.to_numpy(float), recorded.index.to_numpy(float), step, interval)[1]
+    return pd.concat([recorded[~covered], asked]).sort_index()
+
+
+def _usable(problem: Problem, values: pd.DataFrame) -> pd.DataFrame:
+    """Without the categories that are only in rows which the fit left out."""
+    for learned in problem.data.covariates.values():
+        for text, known in learned.categories.items():
+            (name,) = learned.formula.factors[text].columns.values()
+            values = values.assign(**{name: values[name].where(values[name].isin(known))})
+    return values
+
+
 def _distinct(columns: dict[str, tuple[np.ndarray, np.ndarray]], times: np.ndarray) -> Course:
     """From each covariate's values and the places, (draw, interval), that pick among them."""
     shape = np.broadcast_shapes(*(places.shape for _, places in columns.values()))
@@ -240,12 +262,14 @@ def _distinct(columns: dict[str, tuple[np.ndarray, np.ndarray]], times: np.ndarr
     return Course(times, Table(frame.infer_objects(), _SOURCE), rows.reshape(shape))
 
 
-def _say(data: SeriesData, drawn: Iterable[str], idle: Iterable[str], lead: int) -> None:
-    if names := list(drawn):
+def _say(data: SeriesData, drawn: Mapping[str, float], idle: Iterable[str], lead: int) -> None:
+    """`drawn` has the first time for which each covariate was not known."""
+    if drawn:
+        first = pd.Series(data.clock.user_time(np.array([min(drawn.values())]))).iloc[0]
         warn(
-            f"Where {listing(names)} is not given, it varies as it did in that series' past, with no trend. To ask "
-            f'about other conditions, give its values with their "{data.roles["time"]}": each drives the step that '
-            f"{'ends' if lead else 'begins'} then."
+            f"Where {listing(drawn)} is not given (first for {str(first).removesuffix(' 00:00:00')}), it varies as it "
+            "did in that series' past, with no trend. To ask about other conditions, give its values with their "
+            f'"{data.roles["time"]}": each drives the step that {"ends" if lead else "begins"} then.'
         )
     if names := list(idle):
         warn(
@@ -271,18 +295,16 @@ def courses(
     baseline, step, ends = baseline_of(problem), stride(data), data.node_time[data.last_nodes]
     if not baseline or not until:
         return {}
-    recorded = _recorded(problem, data)
-    seen = recorded[_since_end(data, recorded) <= CLOSE * step]
+    recorded = _merged(problem, _fitted_cells(problem, data))
+    seen = _usable(problem, recorded[_since_end(data, recorded) <= CLOSE * step])
     sizes = {g: max(int(np.ceil((time - ends[g]) / step - CLOSE)), 1) for g, time in until.items()}
     pasts: dict[str, Past] = {name: learn_past(seen[name].dropna(), step) for name in baseline}
     dice = Dice.thrown(np.unique(seen.dropna(how="all").index.get_level_values(1)), count, max(sizes.values()), rng)
-    found, drawn, used, news = {}, set(), set(), set()
+    found, drawn, used, news = {}, dict.fromkeys(baseline, np.inf), set(), set()
     for g, size in sizes.items():
         grid = ends[g] + step * (np.arange(size) + lead)
         asked, own = ({name: _own(x, g, name) for name in baseline} for x in (given, recorded))
-        known = {
-            name: pd.concat([own[name].drop(x.index, errors="ignore"), x]).sort_index() for name, x in asked.items()
-        }
+        known = {name: _overlaid(own[name], asked[name], step, data.interval) for name in baseline}
         changes = np.concatenate([x.index.to_numpy(float) for x in known.values()])
         between = (changes > ends[g]) & (changes < until[g]) & (problem.entry.time == "continuous")
         times, columns = np.union1d(grid, changes[between]), {}
@@ -302,7 +324,8 @@ def courses(
             else:
                 cell = np.searchsorted(grid, times, side="right") - 1
                 columns[name] = pasts[name].carry_on(g, values, latest, holds, times, cell, dice)
-                drawn.update([name] * pasts[name].is_uncertain(g))
+                if pasts[name].is_uncertain(g):
+                    drawn[name] = min(drawn[name], times[~holds][0])
         found[g] = _distinct(columns, times)
-    _say(data, (name for name in baseline if name in drawn), (name for name in baseline if name in news - used), lead)
+    _say(data, {name: time for name, time in drawn.items() if time < np.inf}, sorted(news - used), lead)
     return found
