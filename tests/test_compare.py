@@ -12,6 +12,7 @@ from zoo.analysis.comparison.ranking import deciding, rank
 from zoo.analysis.comparison.rows import _doubtful, leave_one_out
 from zoo.analysis.comparison.scores import Scores, importance
 from zoo.cli import main
+from zoo.comparing import _places
 from zoo.compat import import_arviz
 
 MODEL = zoo.get("beverton_holt")
@@ -71,6 +72,12 @@ def test_one_crowded_plot_rules_out_a_model_and_is_named():
     assert table.verdict.to_dict() == {"beverton_holt": "best", "ricker": "worse"}
     assert table.difference["ricker"] < 2 * table.difference_se["ricker"]
     assert any("A few rows decide" in text and "in row p36 alone" in text for text in table.attrs["warnings"])
+
+
+def test_a_deciding_census_is_named_by_its_time_and_series():
+    table = pd.DataFrame({"pond": np.repeat(["east", "west"], 6), "year": [*range(1990, 1996)] * 2, "n": range(5, 17)})
+    problem = zoo.get("exponential")._problem(table, {"columns": {"series": "pond", "time": "year", "abundance": "n"}})
+    assert _places(problem, np.array([3])) == 'the census of 1994 in series "west"'
 
 
 def test_a_tail_that_cannot_be_fitted_asks_for_a_refit():

@@ -172,6 +172,8 @@ def test_a_factor_varies_and_a_trend_goes_on():
     growth = np.diff(log_paths(fit, 4), axis=1) - (0.2 - 0.003 * np.array([40, 41, 42]))
     assert (np.isclose(growth, 0, atol=1e-3) | np.isclose(growth, -0.5, atol=1e-3)).all()
     assert (growth < -0.25).mean() == pytest.approx(flood.mean(), abs=0.04)
+    with pytest.raises(zoo.ZooError, match=r'"ice" is a new category.*calm, flood'):
+        fit.forecast(2, covariates={"snow": "ice"})
 
 
 def test_runs_and_seasons_go_on():
@@ -201,6 +203,7 @@ def test_in_continuous_time_a_value_acts_from_its_own_moment(river):
     np.testing.assert_allclose(found, [0.25 * 1.5 - 0.75, -0.1 + 0.9 * 2], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_in_discrete_time_with_process_noise_a_good_covariate_keeps_the_risk():
     rng, model = np.random.default_rng(9), zoo.get("gompertz")
     frost, logs = rng.normal(size=40), [5.0]

@@ -33,6 +33,7 @@ def test_steps_that_come_in_runs_leave_no_observation_error():
     assert at_boundary(WALK.fit(fit.data, priors={"sigma": 0.01}, **MLE)) == []
 
 
+@pytest.mark.slow
 def test_a_zigzag_leaves_no_process_noise():
     table = censuses(-0.02 * YEARS + 0.3 * (-1) ** YEARS)
     fit = WALK.fit(table, **MLE)

@@ -241,13 +241,14 @@ def _overlaid(recorded: pd.Series, asked: pd.Series, step: float, interval: floa
     return pd.concat([recorded[~covered], asked]).sort_index()
 
 
-def _usable(problem: Problem, values: pd.DataFrame) -> pd.DataFrame:
-    """Without the categories that are only in rows which the fit left out."""
-    for learned in problem.data.covariates.values():
-        for text, known in learned.categories.items():
-            (name,) = learned.formula.factors[text].columns.values()
-            values = values.assign(**{name: values[name].where(values[name].isin(known))})
-    return values
+def _categories(problem: Problem) -> dict[str, tuple[str, ...]]:
+    """The categories that the fit knows, by column."""
+    return {
+        name: known
+        for learned in problem.data.covariates.values()
+        for text, known in learned.categories.items()
+        for name in learned.formula.factors[text].columns.values()
+    }
 
 
 def _distinct(columns: dict[str, tuple[np.ndarray, np.ndarray]], times: np.ndarray) -> Course:
@@ -296,7 +297,12 @@ def courses(
     if not baseline or not until:
         return {}
     recorded = _merged(problem, _fitted_cells(problem, data))
-    seen = _usable(problem, recorded[_since_end(data, recorded) <= CLOSE * step])
+    seen = recorded[_since_end(data, recorded) <= CLOSE * step].copy()
+    for name, labels in _categories(problem).items():
+        if name in given and (new := set(given[name].dropna()) - set(labels)):
+            raise ZooError(f'"{min(new)}" is a new category of "{name}". The fit knows only: {listing(labels, 20)}.')
+        # Rows that the fit left out may have others.
+        seen[name] = seen[name].where(seen[name].isin(labels))
     sizes = {g: max(int(np.ceil((time - ends[g]) / step - CLOSE)), 1) for g, time in until.items()}
     pasts: dict[str, Past] = {name: learn_past(seen[name].dropna(), step) for name in baseline}
     dice = Dice.thrown(np.unique(seen.dropna(how="all").index.get_level_values(1)), count, max(sizes.values()), rng)
