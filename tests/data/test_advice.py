@@ -202,7 +202,8 @@ def test_advice_on_the_method_works(model, columns, options, drop, monkeypatch):
     monkeypatch.setattr(zoo.Model, "_fit", reached)
     with pytest.raises(zoo.ZooError) as raised:
         zoo.get(model).fit(pd.DataFrame(columns), **options)
-    assert (new := [own for own in advice(str(raised.value)) if not own.items() <= options.items()])
+    new = [own for own in advice(str(raised.value)) if not own.items() <= options.items()]
+    assert new
     for own in new:
         with pytest.raises(InterruptedError):
             zoo.get(model).fit(pd.DataFrame(columns), **{k: x for k, x in options.items() if k != drop} | own)

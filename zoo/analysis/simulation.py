@@ -15,7 +15,7 @@ from zoo.builders.options import Options
 from zoo.builders.problem import Problem, prepare
 from zoo.builders.quantities import SUPPORTS, Quantity, make_quantity, select
 from zoo.data.cells import Table
-from zoo.data.columns import find_columns
+from zoo.data.columns import DoubtError, find_columns
 from zoo.data.formulas import parse_formula
 from zoo.data.roles import RESPONSES, names_in
 from zoo.data.series import SeriesData
@@ -108,6 +108,8 @@ def _with_responses(
         try:
             roles = find_columns(Table(frame, table.source), entry, options.columns, reserved).roles
         except ZooError as error:
+            if isinstance(error, DoubtError) and not added:
+                raise
             errors.append(error)
             continue
         if "time" in roles and added in (["offspring"], ["recruits"]):
@@ -116,7 +118,7 @@ def _with_responses(
             if name in frame:
                 # In censuses, what was missed stays missed, and a species that is absent stays absent.
                 values = Table(frame, table.source).numbers(name)
-                frame[name] = np.sign(values) if "time" in roles and (values > 0).any() else 1.0
+                frame[name] = np.sign(abs(values)) if "time" in roles and (values > 0).any() else 1.0
         return frame, roles
     raise errors[0]
 

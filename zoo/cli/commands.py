@@ -203,7 +203,7 @@ def run_compare(arguments: Namespace) -> int:
     folder = writable_folder(arguments.out, _COMPARED) if arguments.out else None
     given = _options(arguments) | {name: getattr(arguments, name) for name in Settings.model_fields}
     usual = Options().model_dump() | Settings().model_dump()
-    with held_warnings():  # They are printed below.
+    with _saying_first():
         table = compare(named, file, workers=arguments.workers, **{k: x for k, x in given.items() if x != usual.get(k)})
     print(table.rename_axis(None).to_string(float_format="{:.2f}".format), flush=True)
     notes = [f"Scored by {table.attrs['method']}.", table.attrs["conclusion"]]

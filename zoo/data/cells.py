@@ -3,9 +3,10 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,17 +35,22 @@ class Remarks:
     warnings: list[str] = field(default_factory=list)
 
 
+def shared_remarks(each: Collection[Remarks]) -> tuple[list[str], list[str]]:
+    """The notes, and the warnings, that several problems all have: those about the table itself."""
+    notes = Counter(text for own in each for text in dict.fromkeys(own.notes))
+    warnings = Counter(text for own in each for text in dict.fromkeys(own.warnings))
+    return [x for x, n in notes.items() if n == len(each)], [x for x, n in warnings.items() if n == len(each)]
+
+
 @dataclass(frozen=True)
 class Table:
-    """A user's table. Its index holds the row names that messages use, and `form` says what kind of file it was.
-
-    `marks` are the `na_values` that it was read with.
-    """
+    """A user's table. Its index holds the row names that messages use, and `form` says what kind of file it was."""
 
     frame: pd.DataFrame
     source: str = "The table"
     form: str = ""
-    marks: tuple[str, ...] = ()
+    # The reader's options that say how values are written, and so hold for later tables too.
+    conventions: dict[str, Any] = field(default_factory=dict, kw_only=True)
     _coded: dict[object, tuple[np.ndarray, list[str]]] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
@@ -52,7 +58,7 @@ class Table:
     def part(self, rows: np.ndarray) -> "Table":
         """The rows that a mask or a list of positions picks."""
         whole = rows.dtype == bool and rows.all()
-        return self if whole else Table(self.frame.iloc[rows], self.source, marks=self.marks)
+        return self if whole else Table(self.frame.iloc[rows], self.source, conventions=self.conventions)
 
     def has(self, name: Key | None) -> bool:
         return name is not None and all(own in self.frame for own in ([name] if isinstance(name, str) else name))
@@ -97,7 +103,8 @@ class Table:
     def leaving_out(self, cells: Iterable[object]) -> str:
         """The `na_values=` that would also empty these cells, or nothing if they are too varied to be marks."""
         texts = list(dict.fromkeys(map(label, cells)))
-        marks = [x if _PLAIN.fullmatch(x) else json.dumps(x, ensure_ascii=False) for x in (*self.marks, *texts)]
+        every = dict.fromkeys([*self.conventions.get("na_values", ()), *texts])
+        marks = [x if _PLAIN.fullmatch(x) else json.dumps(x, ensure_ascii=False) for x in every]
         return f"na_values=[{', '.join(marks)}]" if len(texts) <= _MOST_MARKS else ""
 
     def _refuse_words(self, name: str, codes: np.ndarray, words: dict[int, str]) -> None:

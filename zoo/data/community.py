@@ -68,11 +68,14 @@ def _refuse_mixed_columns(table: Table, reading: Reading, species: tuple[str, ..
         )
 
 
-def refuse_repeats(table: Table, roles: Roles, keys: list[np.ndarray], used: np.ndarray) -> None:
+def refuse_repeats(
+    table: Table, roles: Roles, keys: list[np.ndarray], used: np.ndarray, times: np.ndarray | None = None
+) -> None:
+    """Given the rows' `times`, it also says which column would tell the repeats apart."""
     twice = pd.DataFrame(dict(enumerate(keys))).assign(used=used).duplicated(keep=False).to_numpy() & used
     fix = "Keep one row for each site and time. To pool repeats, add up their counts and their effort."
     if twice.any():
-        advice = advice_on_repeats(table, roles, []) if all(map(table.has, roles.values())) else ""
+        advice = advice_on_repeats(table, roles, times, []) if times is not None else ""
         table.refuse(roles["time"], twice, "in more than one row for the same site", f"{advice} {fix}".strip())
 
 
@@ -120,7 +123,7 @@ def community_data(
             "values. Look for a mistyped time, or make a step longer with time_unit=."
         )
     node = np.where(inside, (np.cumsum(sizes) - sizes)[site] + np.round(time - first[site]), -1).astype(np.int64)
-    refuse_repeats(kept, roles, [node, *([kept.labels(roles["species"])] if "species" in roles else [])], inside)
+    refuse_repeats(kept, roles, [node, *([kept.labels(roles["species"])] if "species" in roles else [])], inside, time)
 
     rows, observed_species = np.nonzero(~np.isnan(counts) & inside[:, None])
     order = np.lexsort((observed_species, node[rows]))

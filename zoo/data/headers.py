@@ -39,7 +39,8 @@ _UNITS = "kg g t tons tonnes mt lbs mm cm m km ha c f pct percent mean ave avg t
 # is an effort, but "night heron" is not. The first kind that fits is the column's.
 _KINDS = {
     "weather": (
-        "temp temperature tmin tmax tmean prec precip precipitation rainfall snowfall salinity humidity sst nao enso pdo ndvi ph",
+        "temp temperature tmin tmax tmean prec precip precipitation rainfall snowfall "
+        "salinity humidity sst nao enso pdo ndvi ph",
         "rain snow wind depth elevation altitude moisture",
     ),
     "error": (

@@ -47,12 +47,13 @@ def fillings(table: Table, entry: Entry, roles: Roles, absent: list[str], spare:
             yield roles | dict(zip(absent, names, strict=True))
 
 
-def telling_apart(table: Table, roles: Roles, covariates: list[str]) -> Roles | None:
+def telling_apart(table: Table, roles: Roles, times: np.ndarray, covariates: list[str]) -> Roles | None:
     """The roles again, with the unused columns that tell apart the rows of one time: as its series, or as the time."""
     top = Table(table.frame.iloc[:_TOP])
 
     def repeats(names: list[str]) -> int:
-        return int(pd.DataFrame({name: top.coded(name)[0] for name in names}).duplicated().sum())
+        codes = {name: times[:_TOP] if name == roles["time"] else top.coded(name)[0] for name in names}
+        return int(pd.DataFrame(codes).duplicated().sum())
 
     keys = [name for role in ("time", "series", "species") if role in roles for name in names_in(roles[role])]
     if not (before := repeats(keys)):

@@ -156,15 +156,17 @@ def _refuse_covariates_by_species(
         )
 
 
-def advice_on_repeats(table: Table, roles: Roles, covariates: list[str]) -> str:
+def advice_on_repeats(table: Table, roles: Roles, times: np.ndarray, covariates: list[str]) -> str:
     """What to do if rows that share a time are not repeats. Empty if the series are named, and nothing says more."""
-    if better := telling_apart(table, roles, covariates):
+    if better := telling_apart(table, roles, times, covariates):
         what = "were made at different times" if better["time"] != roles["time"] else "are of different populations"
         return f"If they {what}, pass columns={better!r}."
     return "If they come from different sites or plots, give that column the role series." * ("series" not in roles)
 
 
-def _remark_on_counts(table: Table, data: SeriesData, uncounted: np.ndarray, remarks: Remarks) -> None:
+def _remark_on_counts(
+    table: Table, times: np.ndarray, data: SeriesData, uncounted: np.ndarray, remarks: Remarks
+) -> None:
     for g in np.flatnonzero(~data.present.all(axis=1)):
         absent = listing(np.array(data.species)[~data.present[g]])
         remarks.notes.append(f'Series "{data.series[g]}": {absent} never seen, and so taken to be absent.')
@@ -179,7 +181,7 @@ def _remark_on_counts(table: Table, data: SeriesData, uncounted: np.ndarray, rem
     if repeats := int((~new_node & ~changes(data.observed_species)).sum()):
         said = f"{plural(repeats, 'count')} share a time with another, and are taken as repeats of one census."
         covariates = [name for own in data.covariates.values() for name in own.formula.columns]
-        advice = advice_on_repeats(table, data.roles, covariates)
+        advice = advice_on_repeats(table, data.roles, times, covariates)
         (remarks.notes if "series" in data.roles else remarks.warnings).append(f"{said} {advice}".strip())
     expected = data.present.sum(axis=1)[data.node_series[data.observed_node[np.flatnonzero(new_node)]]]
     if missed := int(expected.sum()) - (len(new_node) - repeats):
@@ -327,5 +329,5 @@ def series_data(
         covariates=covariates,
         offsets=offsets,
     )
-    _remark_on_counts(table, data, ~recorded[places], remarks)
+    _remark_on_counts(table, time, data, ~recorded[places], remarks)
     return data

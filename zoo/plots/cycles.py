@@ -75,7 +75,8 @@ def period(results: Results, covariates: Conditions = None) -> Figure:
     density(ax, found["linear"].to_numpy().ravel(), span, VERMILION, "near the equilibrium")
     density(ax, found["orbit"].to_numpy().ravel(), span, BLUE, "on the fitted orbit")
     unit = data.clock.unit
-    scale = f"{unit}s" if isinstance(unit, str) else f"units of {data.roles['time']}" + f" times {unit:g}" * (unit != 1)
+    named = f"{unit}s" if data.clock.multiple == 1 else f"steps of {data.clock.multiple:g} {unit}s"
+    scale = named if isinstance(unit, str) else f"units of {data.roles['time']}" + f" times {unit:g}" * (unit != 1)
     ax.set_xlabel(plain(f"period, in {scale}"))
     legend(figure)
     return figure

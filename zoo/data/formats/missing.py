@@ -22,7 +22,6 @@ class Marks:
 
     texts: frozenset[str]
     numbers: frozenset[float]
-    given: tuple[str, ...] = ()
 
     def match(self, value: object) -> bool:
         """Whether one cell is marked as missing."""
@@ -44,7 +43,7 @@ def marks(na_values: Any) -> Marks:
     texts = {str(value).strip() for value in given}
     numbers = {float(text) for text in texts if _NUMBER.fullmatch(text)}
     texts |= {str(int(number)) for number in numbers if number.is_integer()}
-    return Marks(frozenset(texts), frozenset(numbers), tuple(str(value).strip() for value in given))
+    return Marks(frozenset(texts), frozenset(numbers))
 
 
 def blank(frame: pd.DataFrame, marks: Marks) -> pd.DataFrame:

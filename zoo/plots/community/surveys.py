@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from zoo.analysis.community import surveys
 from zoo.analysis.community.steps import community_of
 from zoo.analysis.prediction import predict
+from zoo.data.cells import header
 from zoo.errors import ZooError
 from zoo.inference.results import Results
 from zoo.plots.style import BLUE, GREY, INK, ORANGE, chosen, legend, panels, plain, points
@@ -33,7 +34,7 @@ def sampling(results: Results) -> Figure:
     )
     ax.set(
         xlabel=plain(data.roles["time"]),
-        ylabel=plain(data.roles.get("series", "series")),
+        ylabel=plain(header(data.roles.get("series", "series"))),
         ylim=(len(table) - 0.5, -0.5),
     )
     ax.tick_params(axis="y", length=0)
