@@ -1,6 +1,7 @@
 """A PyMC model under construction, with what inference needs to know beside it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -9,6 +10,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
+from zoo.builders.counts import check_size
 from zoo.builders.families import detection_limits
 from zoo.builders.problem import Problem
 from zoo.builders.quantities import Quantity, quantile, truncated
@@ -18,6 +20,13 @@ from zoo.registry.entry import Design
 
 FULL_DEPTH = 10
 Sampler = Callable[[np.random.Generator, int], np.ndarray]
+
+
+@contextmanager
+def double_precision() -> Iterator[None]:
+    """Override a `floatX` that the user has set for other work."""
+    with pytensor.config.change_flags(floatX="float64"):
+        yield
 
 
 def constant(value: Any) -> Any:
@@ -234,14 +243,17 @@ class Blueprint:
 
         censored = (data.observed == 0) & family.censors_zeros
         kind, arguments = distribution(~censored)
-        observed = data.observed[~censored].astype(np.int64 if family.counts else float)
-        kind("observed", **arguments, observed=constant(observed))
+        if family.counts:
+            check_size(data.observed)
+        # Even counts are given as floats, as PyMC would cut integers down to 32 bits.
+        kind("observed", **arguments, observed=data.observed[~censored].astype(float))
         if censored.any():
             kind, arguments = distribution(censored)
             limits = detection_limits(data.observed, data.observed_species)[censored]
             pm.Potential("below_detection", pm.logcdf(kind.dist(**arguments), constant(limits)))
 
 
+@double_precision()
 def build(problem: Problem) -> Blueprint:
     """Run the entry's builder for the data's design."""
     axes = problem.axes

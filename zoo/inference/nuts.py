@@ -132,6 +132,11 @@ def _faults(table: pd.DataFrame, chains: Chains, acceptance: float) -> dict[str,
     return faults
 
 
+def _compact(states: np.ndarray) -> np.ndarray:
+    """In half the memory, unless that would change a whole count."""
+    return states.astype(np.float32) if abs(states).max(initial=0) <= 2**24 else states
+
+
 def roughly_mixed(table: pd.DataFrame, diverging: np.ndarray) -> bool:
     """Good enough for a mean or a rank, though not for the ends of an interval."""
     return bool(table.r_hat.max() <= 1.05 and table.ess_bulk.min() >= 100 and diverging.mean() <= 0.01)
@@ -210,5 +215,5 @@ def run_nuts(density: Density, modes: list[Mode], settings: Settings, rng: np.ra
         notes,
         chains.stats | density.log_terms(chains.points),
         failed,
-        states={name: x.astype(np.float32) for name, x in density.values(thinned, blueprint.states).items()},
+        states={name: _compact(x) for name, x in density.values(thinned, blueprint.states).items()},
     )
