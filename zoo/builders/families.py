@@ -30,15 +30,17 @@ class Family:
 
 
 def _poisson(rng: np.random.Generator, mu: np.ndarray) -> np.ndarray:
-    # NumPy refuses huge and undefined means; there the mean itself is the draw.
-    drawable = (mu >= 0) & (mu < 1e15)
-    return np.where(drawable, rng.poisson(np.where(drawable, mu, 0)), mu)
+    # NumPy refuses undefined means, and its draws lose their shape from about 1e13, where they are as good as normal.
+    drawable, huge = (mu >= 0) & (mu < 1e12), np.isfinite(mu) & (mu >= 1e12)
+    counts = np.where(drawable, rng.poisson(np.where(drawable, mu, 0)), mu)
+    counts[huge] = np.round(rng.normal(counts[huge], np.sqrt(counts[huge])))
+    return counts
 
 
-def _negative_binomial() -> Any:
-    from zoo.builders.negative_binomial import NegativeBinomial
+def _counts() -> Any:
+    from zoo.builders import counts
 
-    return NegativeBinomial
+    return counts
 
 
 FAMILIES = {
@@ -46,7 +48,7 @@ FAMILIES = {
         counts=True,
         dispersion=None,
         prior=None,
-        pymc=lambda pm, mu, d: (pm.Poisson, {"mu": mu}),
+        pymc=lambda pm, mu, d: (_counts().Poisson, {"mu": mu}),
         draw=lambda rng, mu, d: _poisson(rng, mu),
         precision=lambda y, d: y,
         variance=lambda mu, d: mu,
@@ -55,7 +57,7 @@ FAMILIES = {
         counts=True,
         dispersion="phi",
         prior="LogNormal(2, 2.5)",
-        pymc=lambda pm, mu, d: (_negative_binomial(), {"mu": mu, "phi": d}),
+        pymc=lambda pm, mu, d: (_counts().NegativeBinomial, {"mu": mu, "phi": d}),
         draw=lambda rng, mu, d: _poisson(rng, mu * rng.gamma(d, 1 / d, mu.shape)),
         precision=lambda y, d: 1 / (1 / y + 1 / d),
         variance=lambda mu, d: mu + mu**2 / d,
