@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import zoo
-from zoo.builders.negative_binomial import NegativeBinomial
+from zoo.builders.counts import NegativeBinomial
 from zoo.inference.engine.lowering import evaluate
 
 BH, LG = zoo.get("beverton_holt"), zoo.get("leslie_gower")

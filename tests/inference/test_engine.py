@@ -68,6 +68,7 @@ def test_density_and_gradient(name, data, options):
     density, model = Density(blueprint), blueprint.model
     point = density.start() + 0.1 * np.random.default_rng(1).normal(size=density.size)
     logp, gradient = density(point)
+    assert not density.notes
 
     values = [model.rvs_to_values[free.variable] for free in blueprint.free]
     theirs = pytensor.function(values, model.logp(), mode=Mode("py", None), on_unused_input="ignore")

@@ -1,7 +1,7 @@
 """A PyMC model under construction, with what inference needs to know beside it."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -262,3 +262,9 @@ def build(problem: Problem) -> Blueprint:
         blueprint = Blueprint(problem, model)
         load_function(problem.entry.designs[cast(Design, problem.data.design)])(blueprint)
     return blueprint
+
+
+def link_operations() -> None:
+    """Let PyTensor's Numba backend compile the zoo's operations. Failing that, it calls them through Python."""
+    with suppress(ImportError, AttributeError):
+        import zoo.builders.linking  # noqa: F401

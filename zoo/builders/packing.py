@@ -6,7 +6,10 @@ from pytensor.graph import Apply, Op
 
 
 class Packed(Op):
-    """The identity. The engine copies its input into consecutive slots, where arithmetic is several times faster."""
+    """The identity. The engine copies its input into consecutive slots, where arithmetic is several times faster.
+
+    Neither the engine nor PyTensor regroups arithmetic across it.
+    """
 
     __props__ = ()
 

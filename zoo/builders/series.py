@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from zoo.builders.blueprint import Blueprint, Pace, constant, dial, scatter
+from zoo.builders.blueprint import Blueprint, Pace, constant, dial, link_operations, scatter
 from zoo.builders.expectation import interval_parameters
 from zoo.builders.families import detection_limits
 from zoo.builders.growth import dispersion, growth_parameters
@@ -139,6 +139,8 @@ def _state_space(grid: _Grid, spread: Any) -> Any:
 def build(blueprint: Blueprint) -> None:
     problem, data = blueprint.problem, blueprint.problem.data
     assert isinstance(data, SeriesData)
+    # For whoever takes the model from `Model.build` to a sampler of their own.
+    link_operations()
     values = growth_parameters(blueprint)
     if problem.options.detection:
         values["p"] = blueprint.parameter("p")

@@ -36,6 +36,14 @@ class Bends:
         """From the sampler's coordinates to the model's, in place."""
         points[..., self.places] = self.knee + self.scale * np.log(np.logaddexp(0, points[..., self.places]))
 
+    def slopes(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """At a point of the sampler's: the log Jacobian, its gradient, and the slope of each of `restore`'s results."""
+        u = point[self.places]
+        soft, gradient, slopes = np.logaddexp(0, u), np.zeros(len(point)), np.ones(len(point))
+        logs = u - soft - np.log(soft)
+        gradient[self.places], slopes[self.places] = np.exp(-soft) - np.exp(logs), self.scale * np.exp(logs)
+        return float(logs.sum()), gradient, slopes
+
     def record(self, tape: Tape) -> tuple[np.ndarray, np.ndarray]:
         """The model's coordinates on a tape, and the terms of the log Jacobian."""
         point, u = tape.point.copy(), tape.point[self.places]

@@ -7,22 +7,27 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from zoo.builders.blueprint import Blueprint, Free, dial
+from zoo.builders.blueprint import Blueprint, Free, dial, double_precision
+from zoo.cache import cache_fault
 from zoo.errors import ZooError
 from zoo.inference.bending import NO_BENDS, Bends
-from zoo.inference.engine.lowering import Varying, evaluate, lower
-from zoo.inference.engine.scalars import MUL
-from zoo.inference.engine.tape import Tape
+from zoo.inference.engine.lowering import evaluate
+from zoo.inference.engine.support import Unsupported
 from zoo.inference.results import LOG_LIKELIHOOD, LOG_PRIOR
+from zoo.inference.routes import Graphs, Route
+from zoo.inference.routes.compiled import Compiled, Functions
+from zoo.inference.routes.flattened import Flattened
 
 
 class Density:
     """The log density over unconstrained coordinates, which are scaled to be of order one.
 
-    Priors count with the weight `prior_weight`; at zero, this is the likelihood.
+    Priors count with the weight `prior_weight`; at zero, this is the likelihood. The engine evaluates it or, where
+    that cannot be trusted, PyTensor does. `notes` then says so.
     """
 
-    def __init__(self, blueprint: Blueprint) -> None:
+    @double_precision()
+    def __init__(self, blueprint: Blueprint, backend: str = "auto") -> None:
         self.blueprint, model = blueprint, blueprint.model
         if not blueprint.free:
             raise ZooError("Every parameter is fixed, so there is nothing to fit. Give at least one a distribution.")
@@ -37,14 +42,24 @@ class Density:
         priors = {free.variable for free in blueprint.free if not free.latent}
         variables = [*model.basic_RVs, *model.potentials]
         self._terms = {v: term.sum() for v, term in zip(variables, model.logp(variables, sum=False), strict=True)}
-        self._logp = pt.add(0.0, *(term * (self.prior_weight if v in priors else 1) for v, term in self._terms.items()))
-        self._kept = (
-            {name: value for name, (value, _) in blueprint.results.items()} | blueprint.workings | blueprint.states
-        )
         self._values = [model.rvs_to_values[free.variable] for free in blueprint.free]
-        self._natural = [
-            self._transformed(free, v, "backward") for free, v in zip(blueprint.free, self._values, strict=True)
-        ]
+        self._graphs = Graphs(
+            self._values,
+            self._sizes,
+            self._step,
+            {
+                free.variable: self._transformed(free, value, "backward")
+                for free, value in zip(blueprint.free, self._values, strict=True)
+            },
+            pt.add(0.0, *(term * (self.prior_weight if v in priors else 1) for v, term in self._terms.items())),
+            {name: value for name, (value, _) in blueprint.results.items()} | blueprint.workings | blueprint.states,
+        )
+        self.notes: list[str] = []
+        self._fallback: Functions | None = None
+        if backend == "pytensor":
+            self._use_pytensor('as backend="pytensor" asks')
+        elif fault := cache_fault():
+            self._use_pytensor(f"as the private parts of Numba that keep the zoo's engine have changed ({fault})")
         self.refresh()
 
     def _log_prior(self) -> Any:
@@ -84,25 +99,40 @@ class Density:
 
     def refresh(self, bends: Bends = NO_BENDS) -> None:
         """Take up changes to the model's dials."""
-        tape = Tape(self.size)
-        point, jacobian = bends.record(tape)
-        blocks = np.split(tape.apply(MUL, point, tape.constant(self._step)), np.cumsum(self._sizes)[:-1])
-        given = {value: Varying(block) for value, block in zip(self._values, blocks, strict=True)}
-        # One variable's bounds may depend on another, so each is known before the next is needed.
-        for free, natural in zip(self.blueprint.free, self._natural, strict=True):
-            given[free.variable] = lower(tape, [natural], given)[0]
-        lowered = lower(tape, [self._logp, *self._kept.values()], given)
-        logp, *kept = (x.slots if isinstance(x, Varying) else tape.constant(x) for x in lowered)
-        self.program = tape.program(tape.flattened(tape.sum(np.append(logp, jacobian), (0,)).ravel()), gradient=True)
-        self._tape, self._given, self._slots = tape, given, dict(zip(self._kept, kept, strict=True))
+        self._bends = bends
+        if self._fallback is None:
+            try:
+                self._route: Route = Flattened(self._graphs, bends)
+            except Exception as error:
+                self._fall_back(error)
+        if self._fallback is not None:
+            self._route = Compiled(self._fallback, bends)
+        self.program = self._route.program
 
+    def _fall_back(self, error: Exception) -> None:
+        """Whatever stopped the engine, PyTensor defines the model. Only a lack of memory would stop that too."""
+        if isinstance(error, MemoryError):
+            raise error
+        cause = str(error) if isinstance(error, Unsupported) else f"it failed with {repr(error)[:200]}"
+        self._use_pytensor(f"as the zoo's engine cannot take this model with these libraries: {cause}")
+
+    def _use_pytensor(self, reason: str) -> None:
+        self.notes.append(f"The fit used PyTensor's compiler, {reason}. That is slower, and gives the same answer.")
+        self._fallback = Functions(self._graphs, self.notes)
+
+    @double_precision()
     def log_terms(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """The log prior and the log likelihood at each point, for power scaling."""
-        tape = self._tape
-        lowered = lower(tape, [self._log_prior(), self._log_likelihood()], self._given)
-        for name, x in zip((LOG_PRIOR, LOG_LIKELIHOOD), lowered, strict=True):
-            self._slots[name] = tape.flattened(x.slots.ravel())[0] if isinstance(x, Varying) else tape.constant(x)
-        return self.values(points, (LOG_PRIOR, LOG_LIKELIHOOD))
+        return self._evaluate(points, {LOG_PRIOR: self._log_prior(), LOG_LIKELIHOOD: self._log_likelihood()})
+
+    def _evaluate(self, points: np.ndarray, graphs: dict[str, Any]) -> dict[str, np.ndarray]:
+        try:
+            values = self._route.values(points.reshape(-1, self.size), graphs)
+        except Unsupported as error:
+            self._fall_back(error)
+            self.refresh(self._bends)
+            return self._evaluate(points, graphs)
+        return {name: x.reshape(points.shape[:-1] + x.shape[1:]) for name, x in values.items()}
 
     def set(self, variable: Any, value: Any) -> None:
         variable.set_value(np.asarray(value, dtype=float))
@@ -114,17 +144,10 @@ class Density:
 
     def values(self, points: np.ndarray, names: Iterable[str]) -> dict[str, np.ndarray]:
         """Some of the model's results and workings, at each point along the last axis of `points`."""
-        slots = {name: self._slots[name] for name in names}
-        if not slots:
-            return {}
-        program = self._tape.program(np.concatenate([own.ravel() for own in slots.values()]), gradient=False)
-        ends = np.cumsum([own.size for own in slots.values()])
-        blocks = np.split(program.outputs(points.reshape(-1, self.size)), ends[:-1], axis=-1)
-        return {
-            name: block.reshape(points.shape[:-1] + own.shape)
-            for (name, own), block in zip(slots.items(), blocks, strict=True)
-        }
+        graphs = {name: self._graphs.kept[name] for name in names}
+        return self._evaluate(points, graphs) if graphs else {}
 
+    @double_precision()
     def _unconstrain(self, values: Callable[[Free], np.ndarray]) -> np.ndarray:
         blocks = [self._transformed(free, pt.as_tensor(values(free)), "forward") for free in self.blueprint.free]
         return np.concatenate([evaluate(block) for block in blocks], axis=-1) / self._step

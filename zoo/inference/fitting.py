@@ -53,10 +53,10 @@ def _explore(density: Density, settings: Settings, rng: np.random.Generator, rou
     return approximate(density, ends, settings, rng)
 
 
-def refit(problem: Problem, rng: np.random.Generator, least: int = 0) -> Run:
+def refit(problem: Problem, rng: np.random.Generator, least: int = 0, backend: str = "auto") -> Run:
     """Draws for a check that needs many fits. A short run is kept if it mixed and gives the `least` draws asked."""
     with threadpool_limits(1), np.errstate(all="ignore"):
-        density = Density(build(problem))
+        density = Density(build(problem), backend)
         if least <= SHORT_DRAWS and mixed_roughly(run := _explore(density, SHORT_RUN, rng)):
             return run
         return _explore(density, Settings(progress=False, seed=0), rng, rough=True)
@@ -72,7 +72,7 @@ def infer(problem: Problem, settings: Settings, truth: dict[str, float]) -> Resu
     rng = np.random.default_rng(settings.seed)
     # The matrices are small and each chain has its own core, so BLAS threads would only contend.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        density = Density(build(problem))
+        density = Density(build(problem), settings.backend)
         prior = {} if problem.maximum_likelihood else completed(problem, density.prior_draws(rng, PRIOR_DRAWS), 1)
         run = _explore(density, settings, rng)
         dims = all_dims(density.blueprint.dims, run.draws)
@@ -86,7 +86,7 @@ def infer(problem: Problem, settings: Settings, truth: dict[str, float]) -> Resu
     diagnostics = Diagnostics(
         converged=not run.faults,
         warnings=warnings,
-        notes=[*problem.remarks.notes, *run.notes],
+        notes=[*problem.remarks.notes, *run.notes, *dict.fromkeys(density.notes)],
         divergences=int(np.sum(run.sample_stats.get("diverging", 0))),
         failed_solves=run.failed_solves,
     )

@@ -1,8 +1,10 @@
-"""One run of nutpie's NUTS on the engine's machine code."""
+"""One run of nutpie's NUTS: on the engine's machine code or, failing that, through nutpie's public interface."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,15 +15,18 @@ from zoo.errors import ZooError
 from zoo.importing import deferred
 from zoo.inference.density import Density
 from zoo.inference.engine import machine
-from zoo.workers import cores
+from zoo.inference.engine.tape import Program
+from zoo.workers import cores, is_panic
 
-# nutpie imports ArviZ, and so Matplotlib, only for a conversion that is not used here.
+# nutpie imports ArviZ, and so Matplotlib, only for a conversion that the engine's route does not use.
 with deferred("arviz"):
     import nutpie
-    from nutpie.compile_pymc import CompiledPyMCModel
 
 # Beyond this many unknowns, low-rank adaptation costs more than it gains.
 LOW_RANK_UP_TO = 150
+# The public interface keeps a divergence's ends in arrays as large as the draws. Beyond this many unknowns they
+# are not kept, and every divergence counts against the fit.
+ENDS_UP_TO = 2000
 # A point is on the brink if a fall of this much log density, along its slope, ends somewhere impossible.
 BRINK = 20
 _STATS = {
@@ -32,6 +37,7 @@ _STATS = {
     "n_steps": "n_steps",
     "step_size": "step_size",
 }
+Start = Callable[[int], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -47,19 +53,104 @@ class Chains:
         return Chains(np.hstack([self.points, later.points]), stats, np.hstack([self.blocked, later.blocked]))
 
 
-def _blocked(density: Density, stats: pa.RecordBatch) -> np.ndarray:
+def _blocked(density: Density, diverging: np.ndarray, end_of: Callable[[int, int], Any]) -> np.ndarray:
     """Which draws diverged by stepping onto an impossible point, or to the very brink of one.
 
     Such a step is rejected, as it should be, and hides no part of the posterior as a funnel does.
     """
-    blocked = np.zeros(len(stats), bool)
-    for i in np.flatnonzero(stats["diverging"].to_numpy(zero_copy_only=False)):
+    blocked = np.zeros(diverging.shape, bool)
+    for chain, draw in np.argwhere(diverging):
         # A step onto an impossible point has no end on record.
-        blocked[i] = not (end := stats["divergence_end"][i].as_py())
-        if end:
-            gradient = density(np.array(end))[1]
-            blocked[i] = density(end - BRINK * gradient / (gradient @ gradient))[0] == -np.inf
+        end = np.array(end_of(chain, draw), dtype=float)
+        if np.isnan(end).all():
+            blocked[chain, draw] = True
+        else:
+            gradient = density(end)[1]
+            blocked[chain, draw] = density(end - BRINK * gradient / (gradient @ gradient))[0] == -np.inf
     return blocked
+
+
+def _run(model: Any, **settings: Any) -> Any:
+    running = nutpie.sample(model, blocking=False, **settings)
+    try:
+        return running.wait()
+    except BaseException as error:
+        # A sampler that failed has stopped by itself.
+        if not (isinstance(error, RuntimeError) or is_panic(error)):
+            running.cancel()
+        raise
+
+
+def _privately(density: Density, program: Program, start: Start, settings: dict[str, Any]) -> Chains:
+    """Through the door that nutpie keeps for PyMC. It takes C functions, so the chains can use every core."""
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    run, keep_point = machine.entry_points()
+    fields = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel)) | {
+        "compiled_logp_func": run,
+        "compiled_expand_func": keep_point,
+        "initial_point_func": start,
+        "user_data": program.header,
+        "n_expanded": density.size,
+        "shape_info": (["point"], None, [(density.size,)]),
+        "_n_dim": density.size,
+    }
+    threads = min(settings["chains"], cores())
+    trace = _run(CompiledPyMCModel(**fields), cores=threads, return_raw_trace=True, store_divergences=True, **settings)
+    kept, each = ([pa.record_batch(x).slice(settings["tune"]) for x in part] for part in trace.get_arrow_trace())
+    points = np.stack([batch["point"].flatten().to_numpy().reshape(settings["draws"], -1) for batch in kept])
+    stats = {
+        ours: np.stack([batch[theirs].to_numpy(zero_copy_only=False) for batch in each])
+        for theirs, ours in _STATS.items()
+    }
+    if not np.allclose([density(point)[0] for point in points[:, -1]], stats["lp"][:, -1], rtol=1e-9, atol=1e-6):
+        raise ValueError("its draws do not have the log density that it reports")
+    blocked = _blocked(density, stats["diverging"], lambda chain, i: each[chain]["divergence_end"][i].as_py() or ())
+    return Chains(points, stats, blocked)
+
+
+def _publicly(density: Density, start: Start, settings: dict[str, Any]) -> Chains:
+    """This door calls Python at every step, so a second core would gain nothing."""
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    size, with_ends = density.size, density.size <= ENDS_UP_TO
+    model = from_pyfunc(
+        size,
+        lambda: lambda point: density(point),
+        lambda *seeds: lambda point: {"point": np.array(point)},
+        [np.dtype(float)],
+        [(size,)],
+        ["point"],
+        make_initial_point_fn=start,
+    )
+    with warnings.catch_warnings():
+        # ArviZ suspects a mistake in a run of few draws.
+        warnings.filterwarnings("ignore", module="arviz")
+        trace = _run(model, cores=1, save_warmup=False, store_divergences=with_ends, **settings)
+    theirs = trace["sample_stats"]
+    stats = {ours: theirs[name].to_numpy() for name, ours in _STATS.items()}
+    blocked = np.zeros(stats["diverging"].shape, bool)
+    if with_ends:
+        ends = theirs["divergence_end"].to_numpy()
+        blocked = _blocked(density, stats["diverging"], lambda chain, draw: ends[chain, draw])
+    return Chains(trace["posterior"]["point"].to_numpy(), stats, blocked)
+
+
+def _by_either_door(density: Density, start: Start, settings: dict[str, Any]) -> Chains:
+    if not isinstance(density.program, Program):
+        return _publicly(density, start, settings)
+    try:
+        return _privately(density, density.program, start, settings)
+    except MemoryError:
+        raise
+    except Exception as error:
+        fault = repr(error)[:200]
+    chains = _publicly(density, start, settings)
+    density.notes.append(
+        f"The fit used nutpie's public interface, as its private one has changed ({fault}). That is slower, and "
+        "gives the same answer."
+    )
+    return chains
 
 
 def sample(
@@ -74,44 +165,12 @@ def sample(
     progress: bool,
     depth: int = FULL_DEPTH,
 ) -> Chains:
-    # nutpie's public door for a custom density calls Python at every step. This one takes C functions.
-    fields = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel)) | {
-        "compiled_logp_func": machine.run,
-        "compiled_expand_func": machine.keep_point,
-        "initial_point_func": lambda seed: start(np.random.default_rng(seed)),
-        "user_data": density.program.header,
-        "n_expanded": density.size,
-        "shape_info": (["point"], None, [(density.size,)]),
-        "_n_dim": density.size,
-    }
-    running = nutpie.sample(
-        CompiledPyMCModel(**fields),
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        cores=min(chains, cores()),
-        seed=seed,
-        target_accept=target_accept,
-        progress_bar=progress,
-        blocking=False,
-        return_raw_trace=True,
-        store_divergences=True,
-        maxdepth=depth,
-        **adaptation("low_rank" if density.size <= LOW_RANK_UP_TO else "diag" if depth == FULL_DEPTH else "draw_diag"),
-    )
+    kind = "low_rank" if density.size <= LOW_RANK_UP_TO else "diag" if depth == FULL_DEPTH else "draw_diag"
+    settings = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept, "seed": seed}
+    settings |= {"progress_bar": progress, "maxdepth": depth, **adaptation(kind)}
     try:
-        trace = running.wait()
-    except RuntimeError as error:
+        return _by_either_door(density, lambda seed: start(np.random.default_rng(seed)), settings)
+    except BaseException as error:
+        if not (isinstance(error, RuntimeError) or is_panic(error)):
+            raise
         raise ZooError(f"The sampler stopped: {error}. Check the priors, or fit a simpler model.") from error
-    except BaseException:
-        running.cancel()
-        raise
-    kept, stats = ([pa.record_batch(batch).slice(tune) for batch in part] for part in trace.get_arrow_trace())
-    return Chains(
-        np.stack([batch["point"].flatten().to_numpy().reshape(draws, -1) for batch in kept]),
-        {
-            ours: np.stack([batch[theirs].to_numpy(zero_copy_only=False) for batch in stats])
-            for theirs, ours in _STATS.items()
-        },
-        np.stack([_blocked(density, batch) for batch in stats]),
-    )

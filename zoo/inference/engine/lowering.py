@@ -6,34 +6,28 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
+from pymc import compile as compile_graph
 from pytensor.compile import SharedVariable
+from pytensor.compile.mode import Mode
 from pytensor.graph import Constant
 from pytensor.graph.traversal import toposort
 
 from zoo.inference.engine.machine import PACK, PATH, SWITCH
 from zoo.inference.engine.scalars import ADD, AND, DIV, EQ, LE, LT, MUL, NAMES, POW, SQRT, SUB
-from zoo.inference.engine.tape import Tape
-
-# Operations that only move elements about, and which of their inputs hold the elements.
-_MOVES: dict[str, slice] = dict.fromkeys(
-    [
-        "DimShuffle",
-        "Reshape",
-        "Subtensor",
-        "AdvancedSubtensor",
-        "AdvancedSubtensor1",
-        "Alloc",
-        "ExtractDiag",
-        "SpecifyShape",
-        "ViewOp",
-        "DeepCopyOp",
-        "TypeCastingOp",
-        "TensorFromScalar",
-        "ScalarFromTensor",
-        "Split",
-    ],
-    slice(1),
+from zoo.inference.engine.support import (
+    ASSERTIONS,
+    INCREMENTS,
+    MOVES,
+    Unsupported,
+    check_constant,
+    check_varying,
+    core,
+    is_inlined,
+    name_of,
+    scalar_of,
 )
+from zoo.inference.engine.tape import Tape
 
 
 @dataclass(frozen=True)
@@ -45,18 +39,18 @@ class Varying:
 
 def _perform(node: Any, inputs: list[Any]) -> list[Any]:
     storage: list[list[Any]] = [[None] for _ in node.outputs]
-    scalar = getattr(node.op, "scalar_op", None)
-    if type(node.op).__name__ == "Elemwise" and type(scalar).__name__ in ("Cast", "Identity", "Second"):
+    elementwise = name_of(node.op) == "Elemwise"
+    if elementwise and name_of(node.op.scalar_op) in ("Cast", "Identity", "Second"):
         return [np.broadcast_arrays(*inputs)[-1].astype(node.outputs[0].dtype)]
-    if type(node.op).__name__ == "Elemwise" and node.outputs[0].dtype.startswith("float"):
+    if elementwise and node.outputs[0].dtype.startswith("float"):
         # NumPy would take the log of a small integer constant in half precision.
-        inputs = [np.asarray(x, float) if np.asarray(x).dtype.kind in "iu" else x for x in inputs]
+        inputs = [np.asarray(x, float) if np.asarray(x).dtype.kind in "biu" else x for x in inputs]
     node.op.perform(node, inputs, storage)
     return [cell[0] for cell in storage]
 
 
-def _elementwise(tape: Tape, scalar: Any, x: list[np.ndarray]) -> np.ndarray:
-    kind, apply = type(scalar).__name__, tape.apply
+def _elementwise(tape: Tape, kind: str, x: list[np.ndarray]) -> np.ndarray:
+    apply = tape.apply
     if kind == "Pow" and (power := tape.known(x[1])) is not None and power.size == 1:
         whole = {2: "Sqr", 0.5: "Sqrt", -1: "Reciprocal"}.get(power.item())
         kind, x = (whole, x[:1]) if whole else (kind, x)
@@ -72,7 +66,7 @@ def _elementwise(tape: Tape, scalar: Any, x: list[np.ndarray]) -> np.ndarray:
         "NEQ": lambda: apply(SUB, tape.one, apply(EQ, *x)),
         "Invert": lambda: apply(SUB, tape.one, x[0]),
         "IsInf": lambda: apply(EQ, apply(NAMES.index("abs"), x[0]), tape.constant(np.inf)),
-        "Clip": lambda: apply(NAMES.index("minimum"), apply(NAMES.index("maximum"), *x[:2]), x[2]),
+        "Clip": lambda: apply(SWITCH, apply(LT, x[0], x[1]), x[1], apply(SWITCH, apply(LT, x[2], x[0]), x[2], x[0])),
         "Second": lambda: np.broadcast_arrays(*x)[1],
         "Identity": lambda: x[0],
         "Cast": lambda: x[0],
@@ -81,8 +75,6 @@ def _elementwise(tape: Tape, scalar: Any, x: list[np.ndarray]) -> np.ndarray:
         return spelled[kind]()
     name = kind.lower().removeprefix("scalar")
     name = {"truediv": "true_div", "and": "and_", "or": "or_"}.get(name, name)
-    if name not in NAMES:
-        raise NotImplementedError(f"The zoo's engine has no rule for {kind}.")
     op = NAMES.index(name)
     return apply(op, x[0]) if len(x) == 1 and op not in (ADD, MUL, AND) else reduce(lambda a, b: apply(op, a, b), x)
 
@@ -103,70 +95,80 @@ def _solve_lower(tape: Tape, factor: np.ndarray, right: np.ndarray) -> np.ndarra
     return solution
 
 
-def _increment(tape: Tape, node: Any, inputs: list[Any], x: list[np.ndarray]) -> np.ndarray:
+def _moved(node: Any, inputs: list[Any]) -> list[Any]:
+    """Let an operation move slots as it would move numbers."""
+    results = _perform(node, inputs)
+    if any(np.asarray(slots).dtype != np.int64 for slots in results):
+        raise Unsupported(f"{name_of(node.op)} that changes the type of its elements")
+    return results
+
+
+def _increment(tape: Tape, node: Any, x: list[np.ndarray], positions: list[Any]) -> np.ndarray:
     if node.op.set_instead_of_inc:
-        return _perform(node, [x[0].copy(), x[1], *inputs[2:]])[0]
-    if len(inputs) != 3 or x[0].ndim != 1 or np.ndim(inputs[2]) != 1:
-        raise NotImplementedError("The zoo's engine increments only a vector, at a list of positions.")
-    groups = np.append(np.arange(len(x[0])), inputs[2])
-    return tape.totals(groups, np.append(x[0], np.broadcast_to(x[1], inputs[2].shape)), len(x[0]))
+        return _moved(node, [x[0].copy(), x[1], *positions])[0]
+    if len(positions) != 1 or x[0].ndim != 1 or np.ndim(positions[0]) != 1:
+        raise Unsupported("adding to anything but a vector at a list of positions")
+    every = np.arange(len(x[0]))
+    chosen = every[positions[0]]
+    return tape.totals(np.append(every, chosen), np.append(x[0], np.broadcast_to(x[1], chosen.shape)), len(every))
 
 
 def _record(tape: Tape, node: Any, inputs: list[Any]) -> list[Any]:
-    """The outputs of a node that has a varying input: arrays of slots."""
-    op = getattr(node.op, "core_op", node.op)
-    kinds = [kind.__name__ for kind in type(op).__mro__]
+    """The outputs of a node that has a varying input, and that `check_varying` has passed: arrays of slots."""
+    op = core(node.op)
+    kind = name_of(op)
 
     def slots(values: list[Any]) -> list[np.ndarray]:
         return [value.slots if isinstance(value, Varying) else tape.constant(value) for value in values]
 
-    if any(kind in _MOVES for kind in kinds):
-        return _perform(node, [inputs[0].slots, *inputs[1:]])
-    if "Join" in kinds:
+    if kind in (*MOVES, *ASSERTIONS):
+        return _moved(node, [inputs[0].slots, *inputs[1:]])
+    if kind == "Join":
         # Up to PyTensor 2 the axis is the first input.
         skip = 0 if hasattr(op, "axis") else 1
         return [np.concatenate(slots(inputs[skip:]), axis=int(inputs[0]) if skip else op.axis)]
-    if any("IncSubtensor" in kind for kind in kinds):
-        return [_increment(tape, node, inputs, slots(inputs[:2]))]
-    if "CheckAndRaise" in kinds and "CheckParameterValue" not in kinds:
-        return slots(inputs[:1])
+    if kind in INCREMENTS:
+        return [_increment(tape, node, slots(inputs[:2]), inputs[2:])]
     x = slots(inputs)
-    if "CheckParameterValue" in kinds:
+    if kind == "CheckParameterValue":
         valid = reduce(lambda a, b: tape.apply(AND, a, b), x[1:])
         return [tape.apply(SWITCH, valid, x[0], tape.constant(-np.inf))]
-    if "Elemwise" in kinds or "ScalarOp" in kinds:
-        return [_elementwise(tape, getattr(op, "scalar_op", op), x)]
-    if "MakeVector" in kinds:
+    if (scalar := scalar_of(op)) is not None:
+        return [_elementwise(tape, name_of(scalar), x)]
+    if kind == "MakeVector":
         return [np.array(x)]
-    if kinds[0] in ("Sum", "All", "Any"):
-        axes = tuple(range(x[0].ndim)) if op.axis is None else tuple(op.axis)
-        if kinds[0] == "All":
-            return [tape.apply(EQ, tape.sum(x[0], axes), tape.constant(np.prod([x[0].shape[i] for i in axes])))]
+    if kind in ("Sum", "All", "Any"):
+        axes = tuple(range(x[0].ndim)) if op.axis is None else normalize_axis_tuple(op.axis, x[0].ndim)
         total = tape.sum(x[0], axes)
-        return [total if kinds[0] == "Sum" else tape.apply(LT, tape.zero, total)]
-    if "Packed" in kinds:
+        if kind == "All":
+            return [tape.apply(EQ, total, tape.constant(np.prod([x[0].shape[i] for i in axes])))]
+        return [total if kind == "Sum" else tape.apply(LT, tape.zero, total)]
+    if kind == "Packed":
         return [tape.block(PACK, x[0].shape, (x[0],), ())]
-    if "Dot" in kinds:
+    if kind == "Dot":
         return [tape.dot(*x)]
-    if "Cholesky" in kinds and op.lower:
+    if kind == "Cholesky":
         return [_cholesky(tape, x[0])]
-    if "SolveTriangular" in kinds and op.lower:
+    if kind == "SolveTriangular":
         return [_solve_lower(tape, *x)]
-    if "Path" in kinds:
+    if kind == "Path":
         addresses = (op.kernel.address("rate"), op.kernel.address("pullback"))
         settings = (*x[0].shape, x[1].shape[1], op.kernel.digits, *addresses)
         return [tape.block(PATH, x[1].shape, tuple(x), settings), tape.zero]
-    raise NotImplementedError(f"The zoo's engine has no rule for {op}.")
+    raise Unsupported(kind)
 
 
 def _outputs(tape: Tape, node: Any, inputs: list[Any]) -> list[Any]:
-    if hasattr(node.op, "inner_outputs"):
+    kind, varying = name_of(node.op), [isinstance(value, Varying) for value in inputs]
+    if is_inlined(node.op):
         return lower(tape, node.op.inner_outputs, dict(zip(node.op.inner_inputs, inputs, strict=True)))
-    if not any(isinstance(value, Varying) for value in inputs):
-        if type(node.op).__name__ == "CheckParameterValue":
+    if not any(varying):
+        check_constant(node)
+        if kind == "CheckParameterValue" and node.op.can_be_replaced_by_ninf:
             return [np.where(np.all(inputs[1:]), inputs[0], -np.inf)]
         return _perform(node, inputs)
-    if type(node.op).__name__ in ("Shape", "Shape_i"):
+    check_varying(node, varying)
+    if kind in ("Shape", "Shape_i"):
         return _perform(node, [inputs[0].slots])
     results = []
     for variable, slots in zip(node.outputs, _record(tape, node, inputs), strict=True):
@@ -197,4 +199,7 @@ def lower(tape: Tape, outputs: Sequence[Any], given: Mapping[Any, Any]) -> list[
 
 def evaluate(graph: Any) -> np.ndarray:
     """The value of a graph that has no unknowns."""
-    return np.asarray(lower(Tape(0), [graph], {})[0])
+    try:
+        return np.asarray(lower(Tape(0), [graph], {})[0])
+    except NotImplementedError:
+        return np.asarray(compile_graph([], graph, mode=Mode("py", "fast_compile"))())

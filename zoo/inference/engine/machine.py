@@ -4,6 +4,7 @@ Every number has a slot in one workspace. An instruction fills a run of slots fr
 of slots in `index`. The entry points have the signatures that nutpie calls, and never take the GIL.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -266,12 +267,6 @@ def _run(header: np.ndarray, program: int, point: np.ndarray, result: Any, logp:
     return 0 if np.isfinite(total) else UNDEFINED
 
 
-_NUMBERS = types.CPointer(types.float64)
-
-
-@cached_cfunc(
-    types.int64(types.uint64, _NUMBERS, _NUMBERS, _NUMBERS, types.int64), uses=(scalars, stepping), error_model="numpy"
-)
 def run(size: int, point: Any, result: Any, logp: Any, program: int) -> int:
     """Write the outputs to `result` or, if the program wants it, one output's gradient."""
     header = carray(_pointer(program), BUSY + SPARES, np.int64)
@@ -287,9 +282,19 @@ def run(size: int, point: Any, result: Any, logp: Any, program: int) -> int:
     return status
 
 
-@cached_cfunc(types.int64(types.uint64, types.uint64, _NUMBERS, _NUMBERS, types.voidptr))
 def keep_point(size: int, kept: int, point: Any, result: Any, program: Any) -> int:
     """What nutpie stores of each draw: the point itself."""
     for i in range(size):
         result[i] = point[i]
     return 0
+
+
+@cache
+def entry_points() -> tuple[Any, Any]:
+    """`run` and `keep_point` as C functions. They are compiled only for a fit that uses the engine."""
+    size, numbers = types.uint64, types.CPointer(types.float64)
+    signature = types.int64(size, numbers, numbers, numbers, types.int64)
+    return (
+        cached_cfunc(signature, uses=(scalars, stepping), error_model="numpy")(run),
+        cached_cfunc(types.int64(size, size, numbers, numbers, types.voidptr))(keep_point),
+    )

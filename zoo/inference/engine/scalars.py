@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 from numba import njit
 
 # Named as PyTensor names them. Those from LT on have no derivative.
@@ -44,9 +43,9 @@ _ERF_SLOPE = 2 / math.sqrt(math.pi)
 
 @njit(error_model="numpy")
 def _digamma(x: float) -> float:
-    if not x > 0:
-        return np.nan
     total = 0.0
+    if x <= 0:
+        total, x = -math.pi / math.tan(math.pi * x), 1 - x
     while x < 8:
         total -= 1 / x
         x += 1
@@ -68,9 +67,9 @@ def value(op: int, x: float, y: float) -> float:
     if op == POW:
         return x**y
     if op == MAX:
-        return y if x < y else x
+        return y if x < y or math.isnan(y) else x
     if op == MIN:
-        return y if x > y else x
+        return y if x > y or math.isnan(y) else x
     if op == EXP:
         return math.exp(x)
     if op == LOG:

@@ -6,6 +6,7 @@ and skips absent neighbours, exactly and for any model.
 """
 
 import ctypes
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +19,7 @@ from zoo.inference.engine.machine import DOT, GRAM, PACK, PATH, SUM, SWITCH
 from zoo.inference.engine.scalars import ADD, AND, DIV, EXP, LOG, MUL, OR, POW, SUB
 
 DENSE_FROM, SHORT_SUM, SPARES_FROM = 1_000, 32, 100_000
-_RUN = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)(machine.run.address)
+_RUN = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Program:
 
     header: np.ndarray
     arrays: tuple[np.ndarray, ...]
+    run: Callable[..., int]
 
     @property
     def failed_solves(self) -> int:
@@ -38,7 +40,7 @@ class Program:
         both = np.empty(2 * size + 1)
         both[:size] = point
         at = both.ctypes.data
-        undefined = _RUN(size, at, at + 8 * size, at + 16 * size, self.header.ctypes.data)
+        undefined = self.run(size, at, at + 8 * size, at + 16 * size, self.header.ctypes.data)
         return (-np.inf if undefined else float(both[-1])), both[size:-1]
 
     def outputs(self, points: np.ndarray) -> np.ndarray:
@@ -48,7 +50,7 @@ class Program:
         source, target, header = points.ctypes.data, results.ctypes.data, self.header.ctypes.data
         size, count = points.shape[1], results.shape[1]
         for i in range(len(points)):
-            _RUN(size, source + 8 * i * size, target + 8 * i * count, 0, header)
+            self.run(size, source + 8 * i * size, target + 8 * i * count, 0, header)
         return results
 
 
@@ -265,4 +267,5 @@ class Tape:
         located = [number for array in arrays for number in (array.ctypes.data, len(array))]
         spares = np.zeros((machine.SPARES * (len(order) > SPARES_FROM), 2 * len(order)))
         header = [*located, len(order), 0, len(outputs), gradient, 0, spares.ctypes.data, len(spares)]
-        return Program(np.array(header + [0] * machine.SPARES, np.int64), (*arrays, spares))
+        run = _RUN(machine.entry_points()[0].address)
+        return Program(np.array(header + [0] * machine.SPARES, np.int64), (*arrays, spares), run)

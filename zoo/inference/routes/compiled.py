@@ -1,0 +1,119 @@
+"""A model compiled by PyTensor. It takes seconds to minutes longer than the engine, and takes any graph."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors
+
+from zoo.builders.blueprint import double_precision, link_operations
+from zoo.builders.path import Path
+from zoo.errors import ZooError
+from zoo.inference.bending import Bends
+from zoo.inference.routes import Graphs
+
+# Numba needs no C compiler, which most users lack. Python needs nothing at all.
+MODES: tuple[Any, ...] = ("NUMBA", Mode("py", "fast_compile"))
+_NUDGE = 1e-6
+
+
+class Functions:
+    """Each is compiled when first needed, and reads the model's dials as they are when it is called."""
+
+    def __init__(self, graphs: Graphs, notes: list[str]) -> None:
+        link_operations()
+        self._notes, self._modes, self._size = notes, list(MODES), len(graphs.step)
+        self._point = pt.dvector("point", shape=(self._size,))
+        self._outputs: dict[tuple[str, ...], Callable[..., Any]] = {}
+        self._given: dict[Any, Any] = {}
+        with double_precision():
+            scaled, ends = self._point * graphs.step, np.cumsum(graphs.sizes)
+            for value, size, end in zip(graphs.values, graphs.sizes, ends.tolist(), strict=True):
+                self._given[value] = value.type.filter_variable(scaled[end - size : end])
+            for variable, natural in graphs.natural.items():
+                self._given[variable] = variable.type.filter_variable(self._of_point([natural])[0])
+            (logp,) = self._of_point([graphs.logp])
+            paths = [x for x in ancestors([logp]) if x.owner and isinstance(x.owner.op, Path) and x.index == 0]
+            failed = pt.add(0, 0, *(pt.isnan(path).any() for path in paths))
+            self.logp = self._compile(lambda: [logp, pt.grad(logp, self._point, disconnected_inputs="ignore"), failed])
+
+    def _of_point(self, graphs: list[Any]) -> list[Any]:
+        return graph_replace([pt.as_tensor(graph) for graph in graphs], self._given, strict=False)
+
+    def _compile(self, outputs: Callable[[], list[Any]]) -> Callable[..., Any]:
+        # Fast maths would regroup sums that are written not to cancel. The warnings are all about speed.
+        with double_precision(), pytensor.config.change_flags(numba__fastmath=False), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                function = pm.compile([self._point], outputs(), mode=self._modes[0], on_unused_input="ignore")
+                function.trust_input = True
+                # Numba compiles at the first call.
+                function(np.zeros(self._size))
+            except Exception as error:
+                if len(self._modes) == 1:
+                    raise ZooError(
+                        f"PyTensor cannot evaluate this model: {repr(error)[:300]}. Install the zoo in a new "
+                        "environment, to get libraries that it works with."
+                    ) from error
+                self._modes.pop(0)
+                self._notes.append(f"PyTensor ran in plain Python, as Numba failed with {repr(error)[:200]}.")
+                return self._compile(outputs)
+        return function
+
+    def outputs(self, graphs: Mapping[str, Any]) -> Callable[..., Any]:
+        if (names := tuple(graphs)) not in self._outputs:
+            self._outputs[names] = self._compile(lambda: self._of_point(list(graphs.values())))
+        return self._outputs[names]
+
+
+class Compiled:
+    """The functions in the sampler's coordinates. Only one thread may use them at a time."""
+
+    def __init__(self, functions: Functions, bends: Bends) -> None:
+        self._functions, self._bends, self.failed_solves = functions, bends, 0
+
+    @property
+    def program(self) -> "Compiled":
+        return self
+
+    def _restored(self, points: np.ndarray) -> np.ndarray:
+        points = np.array(points, dtype=float, order="C")
+        self._bends.restore(points)
+        return points
+
+    def _difference(self, point: np.ndarray, along: int) -> float:
+        nudge = np.zeros(len(point))
+        nudge[along] = _NUDGE
+        return float(self._functions.logp(point + nudge)[0] - self._functions.logp(point - nudge)[0]) / (2 * _NUDGE)
+
+    @np.errstate(all="ignore")
+    def gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        restored = self._restored(point)
+        logp, gradient, failed = self._functions.logp(restored)
+        self.failed_solves += int(failed)
+        if not np.isfinite(logp):
+            return -np.inf, np.zeros(len(point))
+        logp, gradient = float(logp), np.array(gradient)
+        # Zero times an infinite slope, as of a root at zero, is NaN to PyTensor. The point is no less possible.
+        for along in np.flatnonzero(~np.isfinite(gradient)):
+            gradient[along] = self._difference(restored, along)
+        if len(self._bends.places):
+            jacobian, its_gradient, slopes = self._bends.slopes(point)
+            logp, gradient = logp + jacobian, gradient * slopes + its_gradient
+        return (logp if np.isfinite(logp + gradient.sum()) else -np.inf), gradient
+
+    @np.errstate(all="ignore")
+    def values(self, points: np.ndarray, graphs: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        function, results = self._functions.outputs(graphs), {}
+        for i, point in enumerate(self._restored(points)):
+            for name, value in zip(graphs, function(point), strict=True):
+                if name not in results:
+                    results[name] = np.empty((len(points), *np.shape(value)))
+                results[name][i] = value
+        return results

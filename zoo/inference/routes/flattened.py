@@ -1,0 +1,45 @@
+"""A model on the engine's tape."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from zoo.inference.bending import Bends
+from zoo.inference.engine.lowering import Varying, lower
+from zoo.inference.engine.scalars import MUL
+from zoo.inference.engine.support import check_paths
+from zoo.inference.engine.tape import Tape
+from zoo.inference.routes import Graphs
+
+
+class Flattened:
+    """It holds the model's dials as they were when it was made."""
+
+    def __init__(self, graphs: Graphs, bends: Bends) -> None:
+        check_paths(graphs.logp)
+        self._tape = tape = Tape(len(graphs.step))
+        point, jacobian = bends.record(tape)
+        blocks = np.split(tape.apply(MUL, point, tape.constant(graphs.step)), np.cumsum(graphs.sizes)[:-1])
+        self._given = {value: Varying(block) for value, block in zip(graphs.values, blocks, strict=True)}
+        for variable, natural in graphs.natural.items():
+            self._given[variable] = lower(tape, [natural], self._given)[0]
+        logp, *kept = self._lower([graphs.logp, *graphs.kept.values()])
+        self.program = tape.program(tape.flattened(tape.sum(np.append(logp, jacobian), (0,)).ravel()), gradient=True)
+        self._slots = dict(zip(graphs.kept, kept, strict=True))
+
+    def _lower(self, graphs: list[Any]) -> list[np.ndarray]:
+        lowered = lower(self._tape, graphs, self._given)
+        return [x.slots if isinstance(x, Varying) else self._tape.constant(x) for x in lowered]
+
+    def values(self, points: np.ndarray, graphs: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        new = [name for name in graphs if name not in self._slots]
+        for name, own in zip(new, self._lower([graphs[name] for name in new]), strict=True):
+            self._slots[name] = own if own.ndim else self._tape.flattened(own.ravel())[0]
+        slots = {name: self._slots[name] for name in graphs}
+        program = self._tape.program(np.concatenate([own.ravel() for own in slots.values()]), gradient=False)
+        blocks = np.split(program.outputs(points), np.cumsum([own.size for own in slots.values()])[:-1], axis=-1)
+        return {
+            name: block.reshape(len(points), *own.shape)
+            for (name, own), block in zip(slots.items(), blocks, strict=True)
+        }
