@@ -1,17 +1,17 @@
 """Independent jobs, run on this machine's cores, on any executor, or on a Dask cluster."""
 
+import multiprocessing
 import numbers
 import os
 import pickle
 import signal
 import sys
 import threading
-import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any, TypeVar
 
 from zoo.errors import ZooError
@@ -32,10 +32,18 @@ _BUSY_THREADS: list[int] = []
 def cores() -> int:
     """The cores that a fit in this process may use.
 
-    A job has one, and borrows one from each job that waits for its turn on another thread.
+    That is within the process's affinity and its container's quota. A job has one core, and borrows one from
+    each job that waits for its turn on another thread.
     """
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    from loky import cpu_count
+
+    available = cpu_count()
     return min(len(set(_BUSY_THREADS)) or available, available)
+
+
+def is_panic(error: BaseException) -> bool:
+    """Whether a library written in Rust gave up. Each has its own class for that, which is no `Exception`."""
+    return type(error).__name__ == "PanicException"
 
 
 def check_workers(executor: Any, workers: int | None, scheduler: str | None) -> None:
@@ -117,6 +125,11 @@ def _in_turn(function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
     try:
         with _TURN, threadpool_limits(1):
             return function(*arguments)
+    except BaseException as error:
+        if not is_panic(error):
+            raise
+        # As it is, it would end every job, and could not be sent from a worker.
+        raise ZooError(f"A library gave up: {error}. Try another seed, or a simpler model.") from None
     finally:
         _BUSY_THREADS.remove(threading.get_ident())
 
@@ -176,12 +189,18 @@ def _on_scheduler(function: Callable[..., Any], jobs: Mapping[K, tuple[Any, ...]
         yield from _on_executor(function, jobs, client)
 
 
-def _start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end if the parent is killed."""
+def _start_worker(lifeline: Any) -> None:
+    """Leave Ctrl-C to the parent, and end if the parent is killed.
+
+    Any system then closes the parent's end of the `lifeline`, unless a fork of the parent still holds it. Where
+    there are forks, an orphan gets a new parent. On Windows it never does.
+    """
+    parent = os.getppid()
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with suppress(OSError):
+            while not lifeline.poll(0.5) and os.getppid() == parent:
+                pass
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -193,12 +212,13 @@ def _on_processes(function: Callable[..., Any], jobs: Mapping[K, tuple[Any, ...]
     from loky import ProcessPoolExecutor
 
     waiting, retried = deque(jobs), set()
+    lifeline, held = multiprocessing.Pipe(duplex=False)
     pools: list[Any] = [None] * count
     running: dict[Future[Any], tuple[K, int]] = {}
 
     def start(key: K, place: int) -> None:
         if pools[place] is None:
-            pools[place] = ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
+            pools[place] = ProcessPoolExecutor(1, initializer=_start_worker, initargs=(lifeline,), env=_ONE_THREAD)
         running[_submit(pools[place], function, jobs[key])] = key, place
 
     try:
@@ -222,3 +242,5 @@ def _on_processes(function: Callable[..., Any], jobs: Mapping[K, tuple[Any, ...]
     finally:
         for pool in filter(None, pools):
             pool.shutdown(kill_workers=True)
+        held.close()
+        lifeline.close()
