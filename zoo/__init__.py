@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from zoo.errors import ZooError, ZooWarning
 from zoo.home import relocate_caches
+from zoo.importing import hush_libraries
 
 if TYPE_CHECKING:
     from zoo.calibration.result import Calibration
@@ -55,6 +56,7 @@ _HOMES = {
 }
 
 relocate_caches()
+hush_libraries()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,12 +1,20 @@
-"""A small fit in a new process is mostly importing. These cut that time."""
+"""Importing the libraries quickly and quietly. A small fit in a new process is mostly importing."""
 
 import gc
+import logging
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 from typing import Any
+
+
+def hush_libraries() -> None:
+    """Drop two notices that come with importing PyMC. A fit uses no C compiler, and works with either ArviZ."""
+    logging.getLogger("pytensor.configdefaults").addFilter(lambda record: not str(record.msg).startswith("g++ not "))
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
 
 
 @contextmanager
