@@ -88,7 +88,9 @@ class Folder:
 
     def file(self, group: Group, problem: Problem) -> Path:
         cells = {name: _cells(column) for name, column in problem.table.frame.items()}
-        content = digest([self._call, cells, problem.options.columns, dict(problem.axes.labels)])
+        # The first release cut counts down to 32 bits, so what it saved of larger ones must not be resumed.
+        large = ["large counts"] if problem.family.counts and problem.data.observed.max() >= 2**31 else []
+        content = digest([self._call, cells, problem.options.columns, dict(problem.axes.labels), *large])
         return self.path / f"{_stem(group)}-{content[:12]}.nc"
 
     def resume(self, group: Group, problem: Problem | None) -> Fit | None:
