@@ -38,11 +38,13 @@ def later_censuses(data: SeriesData) -> np.ndarray:
     return later
 
 
-def _begin(problem: Problem, data: SeriesData, unseen: np.ndarray, rng: np.random.Generator) -> tuple[Filter, bool]:
+def _begin(
+    problem: Problem, data: SeriesData, unseen: np.ndarray, rng: np.random.Generator, backend: str
+) -> tuple[Filter, bool]:
     kept = ~np.isin(data.observed_node, unseen)
     past = part(problem, kept)
     assert isinstance(past.data, SeriesData)
-    draws, mixed = draws_from(past, rng, DRAWS)
+    draws, mixed = draws_from(past, rng, DRAWS, backend)
     logs = np.log(np.maximum(draws["abundance"], 1e-300))
     # Only a model with lags reads the earlier state, and it always has one.
     states = [np.stack([logs[:, last], logs[:, last - 1]]) for last in past.data.last_nodes]
@@ -64,7 +66,7 @@ def leave_future_out(results: Results, rng: np.random.Generator) -> Scores:
     with np.errstate(all="ignore"):
         for place, node in enumerate(later):
             if weights is None:
-                particles, mixed = _begin(problem, data, later[place:], rng)
+                particles, mixed = _begin(problem, data, later[place:], rng, results.settings.backend)
                 refits, unmixed, evidence = refits + 1, unmixed + (not mixed), np.zeros(1)
             logs = particles.census(node, rng)
             values.append(logsumexp(logs + (-np.log(len(logs)) if weights is None else weights)))

@@ -48,7 +48,8 @@ def leave_one_out(results: Results, rng: np.random.Generator) -> Scores:
     doubtful, unmixed = doubtful[np.argsort(problem.data.observed_species[doubtful], kind="stable")], 0
     for fold in range(folds):
         rows = np.sort(doubtful[fold::folds])
-        without, mixed = draws_from(part(problem, ~np.isin(np.arange(count), rows)), rng, MOST_DRAWS)
+        rest = part(problem, ~np.isin(np.arange(count), rows))
+        without, mixed = draws_from(rest, rng, MOST_DRAWS, results.settings.backend)
         logs = _log_likelihood(problem, without, rows)
         values[rows], unmixed = logsumexp(logs, axis=0) - np.log(len(logs)), unmixed + (not mixed)
     return Scores(values, folds, unmixed)

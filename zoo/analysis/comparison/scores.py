@@ -51,7 +51,7 @@ def last_kept(data: SeriesData, kept: np.ndarray) -> np.ndarray:
     return last
 
 
-def draws_from(problem: Problem, rng: np.random.Generator, most: int) -> tuple[Draws, bool]:
+def draws_from(problem: Problem, rng: np.random.Generator, most: int, backend: str = "auto") -> tuple[Draws, bool]:
     """Posterior draws, and whether the chains mixed."""
-    run = refit(problem, rng, most)
+    run = refit(problem, rng, most, backend)
     return pooled(run.draws, most), mixed_roughly(run)
