@@ -2,20 +2,27 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+TASKS := $(PYTHON) tasks.py --venv $(VENV)
 # Without cached bytecode, importing PyMC takes four times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint bench bench-sizes bench-files calibrate gallery gallery-check gallery-trial site clean
+.PHONY: demo test test-slow test-lowest test-wheels test-fallback lint
+.PHONY: bench bench-sizes bench-files calibrate gallery gallery-check gallery-trial site clean
 
-demo: $(VENV)/.product
-	$(BIN)/python -m zoo.demo build/demo
-
-test: $(VENV)/.tools
-	$(BIN)/python -c "import zoo.inference.fitting"
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+demo test:
+	$(TASKS) $@
 
 test-slow: $(VENV)/.tools
 	$(BIN)/python -m pytest -q -m slow
+
+test-lowest: $(VENV)/.tools
+	$(BIN)/python -m pytest -q -m slow tests/test_platforms.py::test_the_lowest_versions
+
+test-wheels: $(VENV)/.tools
+	$(BIN)/python -m pytest -q -m slow tests/test_platforms.py::test_wheels
+
+test-fallback: $(VENV)/.tools
+	$(BIN)/python -m pytest -q -m slow tests/inference/test_routes.py -k 'beverton_holt or path'
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -65,18 +72,5 @@ site: $(VENV)/.tools
 clean:
 	rm -rf build .venv .venv-*
 
-$(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "The zoo needs Python 3.11 or later: make PYTHON=python3.12")'
-	$(PYTHON) -m venv $(VENV) || { rm -rf $(VENV); echo "On Debian or Ubuntu, install python3-venv."; exit 1; }
-
-$(VENV)/.product: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
-	touch $@
-
-$(VENV)/.stan: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[stan]'
-	touch $@ $(VENV)/.product
-
-$(VENV)/.tools: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	touch $@ $(VENV)/.product
+$(VENV)/.product $(VENV)/.tools $(VENV)/.stan: $(VENV)/.%: pyproject.toml
+	$(TASKS) $*

@@ -1,5 +1,6 @@
 """The README's first example, outside the checkout, in a new environment."""
 
+import os
 import re
 import subprocess
 import sys
@@ -18,12 +19,13 @@ def run(*command, cwd):
 
 @pytest.mark.slow
 def test_from_a_wheel_and_from_git(tmp_path):
-    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
     run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
     run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
-    python = tmp_path / "env/bin/python"
+    scripts = tmp_path / "env" / ("Scripts" if os.name == "nt" else "bin")
+    python = scripts / "python"
     for source in (next(tmp_path.glob("*.whl")), f"git+{ROOT.as_uri()}"):
         run(python, "-m", "pip", "install", "--quiet", source, cwd=tmp_path)
         assert "lambda" in run(python, "-c", example, cwd=tmp_path)
-        assert "ricker" in run(tmp_path / "env/bin/zoo", "list", cwd=tmp_path)
+        assert "ricker" in run(scripts / "zoo", "list", cwd=tmp_path)
         run(python, "-m", "pip", "uninstall", "--yes", "ecozoo", cwd=tmp_path)

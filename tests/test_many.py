@@ -1,5 +1,8 @@
 """Many fits: the same numbers wherever they run, bad groups kept apart, and runs that resume."""
 
+import builtins
+import functools
+import io
 import os
 import signal
 import subprocess
@@ -15,6 +18,7 @@ import pytest
 import zoo
 import zoo.many
 from zoo.cli import main
+from zoo.inference import sampler
 from zoo.workers import cores, run_jobs
 
 MODEL = zoo.get("beverton_holt")
@@ -199,7 +203,7 @@ def test_a_process_that_dies_costs_no_other_job(tmp_path):
         first = not (tmp_path / name).exists()
         (tmp_path / name).touch()
         if name == "always" or (name == "once" and first):
-            os.kill(os.getpid(), signal.SIGKILL)
+            psutil.Process().kill()
         return float(name) if name == "raises" else (cores(), os.environ["OPENBLAS_NUM_THREADS"])
 
     jobs = {name: (name,) for name in ("once", "always", "raises", "plain")}
@@ -235,7 +239,11 @@ list(run_jobs(job, dict.fromkeys(range(4), ()), workers=2, progress=False))
 """
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+# On Windows an orphan still names its dead parent.
+ON_WINDOWS = "import os; os.getppid = lambda: 4"
+
+
+@pytest.mark.parametrize("stop", ["interrupt", "kill", "kill as on Windows"])
 def test_a_script_without_a_main_guard_leaves_no_process_when_stopped(tmp_path, stop):
     def running(process):
         try:
@@ -243,11 +251,16 @@ def test_a_script_without_a_main_guard_leaves_no_process_when_stopped(tmp_path, 
         except psutil.NoSuchProcess:
             return False
 
+    if stop == "interrupt" and os.name != "posix":
+        pytest.skip("Ctrl-C cannot be sent to one process")
     (tmp_path / "script.py").write_text(f"import signal; signal.signal(2, signal.default_int_handler)\n{UNGUARDED}")
-    with psutil.Popen([sys.executable, tmp_path / "script.py"], stdout=subprocess.PIPE) as script:
-        assert [script.stdout.readline() for _ in range(2)] == [b"started\n"] * 2
+    (tmp_path / "sitecustomize.py").write_text(ON_WINDOWS * ("Windows" in stop))
+    paths = {"PYTHONPATH": os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))}
+    command = [sys.executable, tmp_path / "script.py"]
+    with psutil.Popen(command, stdout=subprocess.PIPE, env=os.environ | paths) as script:
+        assert [script.stdout.readline().strip() for _ in range(2)] == [b"started"] * 2
         family = [script, *script.children(recursive=True)]
-        script.send_signal(stop)
+        script.send_signal(signal.SIGINT) if stop == "interrupt" else script.kill()
         deadline = time.monotonic() + 60
         while (left := list(filter(running, family))) and time.monotonic() < deadline:
             time.sleep(0.05)
@@ -266,3 +279,48 @@ def test_a_job_that_the_executor_drops_is_reported():
 
     fits = zoo.fit_many(MODEL, plants("a"), "site", executor=Dropping(), **QUICK)
     assert "executor dropped it" in fits.failures["a"] and fits.summary().empty
+
+
+def panic(*arguments, **options):
+    """What Rust raises: no `Exception`, and of a class that cannot be imported."""
+    raise type("PanicException", (BaseException,), {"__module__": "pyo3_runtime"})("index out of bounds")
+
+
+def test_a_panic_of_the_sampler_fails_one_group(monkeypatch):
+    samplers = iter([panic, sampler.nutpie.sample])
+    in_turn = functools.wraps(sampler.nutpie.sample)(lambda *given, **options: next(samplers)(*given, **options))
+    monkeypatch.setattr(sampler.nutpie, "sample", in_turn)
+    fits = zoo.fit_many(MODEL, plants("a", "b"), "site", draws=50, tune=100, workers=1, progress=False)
+    assert list(fits) == ["b"] and "sampler stopped: index out of bounds" in fits.failures["a"]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_panic_anywhere_costs_no_other_job(workers):
+    def job(name):
+        if name == "panics":
+            raise type("PanicException", (BaseException,), {"__module__": "pyo3_runtime"})("unreachable")
+        return name
+
+    outcomes = dict(run_jobs(job, {name: (name,) for name in ("panics", "plain")}, workers=workers, progress=False))
+    assert outcomes["plain"] == "plain"
+    assert isinstance(outcomes["panics"], zoo.ZooError) and "unreachable" in str(outcomes["panics"])
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"cpu.max": "250000 100000"}, 3),
+        ({"cpu.max": "max 100000"}, 32),
+        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+    ],
+)
+def test_cores_are_within_a_containers_quota(files, expected, monkeypatch):
+    assert cores() >= 1
+    files, real_open = {f"/sys/fs/cgroup/{name}": text for name, text in files.items()}, open
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "cpu_count", lambda: 32)
+        patch.setattr(os, "sched_getaffinity", lambda pid: set(range(32)), raising=False)
+        patch.setattr(os.path, "exists", files.__contains__)
+        patch.setattr(builtins, "open", lambda x, *rest: io.StringIO(files[x]) if x in files else real_open(x, *rest))
+        found = cores()
+    assert found == expected

@@ -10,16 +10,31 @@ permissions:
 
 jobs:
   test:
-    runs-on: ubuntu-latest
+    runs-on: ${{ matrix.system }}
     strategy:
+      fail-fast: false
       matrix:
+        system: [ubuntu-latest, windows-latest, macos-latest]
         python: ["3.11", "3.12"]
+        include:
+          - { system: macos-15-intel, python: "3.13" }
+          - { system: ubuntu-24.04-arm, python: "3.13" }
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
-      - run: make test
+      - run: python tasks.py demo
+      - run: python tasks.py test
+
+  libraries:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make test-lowest test-wheels test-fallback
 
   site:
     runs-on: ubuntu-latest
@@ -35,7 +50,7 @@ jobs:
 
   publish:
     if: github.event_name == 'push'
-    needs: [test, site]
+    needs: [test, libraries, site]
     runs-on: ubuntu-latest
     permissions:
       pages: write

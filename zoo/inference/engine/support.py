@@ -14,7 +14,8 @@ from pytensor.tensor.random.op import RandomVariable
 _HOMES = ("pytensor.", "pymc.", "zoo.")
 # A property that makes no difference to the value, or whose every setting is followed.
 _ANY = object()
-_INCREMENT = {"idx_list": _ANY, "inplace": False, "set_instead_of_inc": _ANY, "ignore_duplicates": False}
+_INCREMENT = dict.fromkeys(("idx_list", "set_instead_of_inc", "destroyhandler_tolerate_aliased"), _ANY)
+_INCREMENT |= {"inplace": False, "ignore_duplicates": False}
 _REDUCTION = dict.fromkeys(("scalar_op", "axis", "dtype", "acc_dtype", "upcast_discrete_output"), _ANY)
 _CHECK = dict.fromkeys(("msg", "exc_type"), _ANY)
 
