@@ -45,7 +45,7 @@ def test_an_unconverged_fit_is_written_and_exits_3(plants, tmp_path, capsys):
     [
         ([], "--column offspring=..."),
         (["--column", "offspring"], "NAME=VALUE"),
-        (["--column", "offspring=y", "--out", "/dev/null/out"], "cannot be written"),
+        (["--column", "offspring=y", "--out", f"{__file__}/out"], "cannot be written"),
         (["--column", "offspring=y", "--prob", "90"], "such as 0.9"),
     ],
 )

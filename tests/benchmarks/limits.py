@@ -6,7 +6,6 @@ The budget is 5 seconds. Name cases to run only those.
 import gzip
 import io
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -105,6 +104,8 @@ CASES = {
 
 
 def cap():
+    import resource  # Windows lacks it, and the tests read this file.
+
     resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
 
 
