@@ -32,6 +32,8 @@ TASKS = {
 def run(*command: object) -> None:
     # Without cached bytecode, importing PyMC takes four times as long.
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    # The tests read the manual and write names with accents, which Windows would take for its own code page.
+    environment["PYTHONUTF8"] = "1"
     if status := subprocess.call([str(part) for part in command], cwd=ROOT, env=environment):
         sys.exit(status)
 

@@ -116,9 +116,8 @@ def test_the_lowest_versions(tmp_path):
     install = ("pip", "install", "--python", python)
     uv(*install, "--resolution", "lowest-direct", "--only-binary", ":all:", "--requirement", "pyproject.toml")
     uv(*install, "--editable", ".", "pytest", "hypothesis", "odfpy", "openpyxl", "polars", "xlwt")
-    found = {
-        x["name"]: Version(x["version"]) for x in json.loads(uv("pip", "list", "--python", python, "--format=json"))
-    }
+    installed = json.loads(uv("pip", "list", "--python", python, "--format=json"))
+    found = {x["name"]: Version(x["version"]) for x in installed}
     bounds = {
         x.name: Version(bound.version)
         for x in REQUIRED

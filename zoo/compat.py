@@ -25,7 +25,9 @@ def _is_old() -> bool:
 
 def import_diagnostics() -> None:
     """Call this before importing PyMC: as ArviZ 1 loads, it searches every loaded module many times over."""
-    if not _is_old():
+    if _is_old():
+        import_arviz()
+    else:
         import arviz_stats  # noqa: F401
 
 

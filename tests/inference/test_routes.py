@@ -248,9 +248,14 @@ def test_a_loop_over_constants_is_run():
 def test_a_fit_survives_an_unknown_operation(uncompiled, monkeypatch):
     """As when a release of PyMC writes a density in another way."""
     ours, expected = BH.fit(PLANTS, method="mle", draws=25, **QUIET), focal.expected_offspring
-    monkeypatch.setattr(focal, "expected_offspring", lambda *given: pt.arccosh(pt.cosh(expected(*given) / 50)) * 50)
+
+    def respelled(*given):
+        x = pt.log(expected(*given))
+        return pt.cosh(x) + pt.sinh(x)
+
+    monkeypatch.setattr(focal, "expected_offspring", respelled)
     theirs = BH.fit(PLANTS, method="mle", draws=25, **QUIET)
-    assert noted(theirs, "no rule for Cosh") and not noted(ours, "PyTensor"), theirs.diagnostics.notes
+    assert noted(theirs, "no rule for Cosh") and not noted(ours, "PyTensor")
     pd.testing.assert_frame_equal(theirs.summary(), ours.summary(), rtol=1e-4)
 
 

@@ -9,8 +9,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
-from pytensor.graph.replace import graph_replace
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors, toposort
 
 from zoo.builders.blueprint import double_precision, link_operations
 from zoo.builders.path import Path
@@ -44,7 +43,12 @@ class Functions:
             self.logp = self._compile(lambda: [logp, pt.grad(logp, self._point, disconnected_inputs="ignore"), failed])
 
     def _of_point(self, graphs: list[Any]) -> list[Any]:
-        return graph_replace([pt.as_tensor(graph) for graph in graphs], self._given, strict=False)
+        """PyTensor's `graph_replace` fails where one of the variables to replace depends on another."""
+        graphs, copies = [pt.as_tensor(graph) for graph in graphs], dict(self._given)
+        for node in toposort(graphs, blockers=list(self._given)):
+            copy = node.clone_with_new_inputs([copies.get(x, x) for x in node.inputs])
+            copies.update(zip(node.outputs, copy.outputs, strict=True))
+        return [copies.get(graph, graph) for graph in graphs]
 
     def _compile(self, outputs: Callable[[], list[Any]]) -> Callable[..., Any]:
         # Fast maths would regroup sums that are written not to cancel. The warnings are all about speed.
