@@ -21,6 +21,7 @@ REQUIRED = [Requirement(text) for text in PROJECT["dependencies"]]
 TASKS = runpy.run_path(str(ROOT / "tasks.py"))
 PYTHONS = ("3.11", "3.12", "3.13", "3.14")
 PLATFORMS = {
+    "x86_64-manylinux_2_28": PYTHONS,
     "x86_64-pc-windows-msvc": PYTHONS,
     "aarch64-apple-darwin": PYTHONS,
     "x86_64-apple-darwin": PYTHONS[:-1],

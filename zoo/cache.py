@@ -74,7 +74,7 @@ def _njit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 def _cfunc(function: Callable[..., Any], signature: Any, uses: Sequence[Any], options: dict[str, Any]) -> Any:
     from numba.core.ccallback import CFunc
 
-    compiled = CFunc(function, (signature.args, signature.return_type), locals={}, options=options)
+    compiled: Any = CFunc(function, (signature.args, signature.return_type), locals={}, options=options)
     compiled._cache = _cache(function, uses)
     compiled.compile()
     return compiled

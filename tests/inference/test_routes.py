@@ -284,7 +284,7 @@ def test_numba_without_its_private_cache(uncompiled, monkeypatch, request):
 @pytest.mark.slow
 def test_a_series_in_a_process_whose_numba_has_changed():
     code = """
-import numba.core.caching, zoo
+import numba.core.ccallback, zoo
 del numba.core.caching.FunctionCache
 model = zoo.get("logistic")
 fit = model.fit(model.simulate(seed=1), method="mle", process_noise=False, seed=1)

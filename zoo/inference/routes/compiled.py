@@ -105,7 +105,7 @@ class Compiled:
             return -np.inf, np.zeros(len(point))
         logp, gradient = float(logp), np.array(gradient)
         # Zero times an infinite slope, as of a root at zero, is NaN to PyTensor. The point is no less possible.
-        for along in np.flatnonzero(~np.isfinite(gradient)):
+        for along in np.flatnonzero(~np.isfinite(gradient)).tolist():
             gradient[along] = self._difference(restored, along)
         if len(self._bends.places):
             jacobian, its_gradient, slopes = self._bends.slopes(point)
