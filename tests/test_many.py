@@ -174,12 +174,12 @@ def test_only_what_changed_is_fitted_again_and_nothing_is_lost(tmp_path, fitted)
 
 def test_the_first_releases_fits_resume_unless_it_cut_their_counts(tmp_path, fitted):
     """The names are those that it gave to the fits of these rows."""
-    counts = {"small": [90, 41, 33, 17], "large": [9 * 10**9, 41 * 10**8, 33 * 10**8, 17 * 10**8]}
+    counts = {"small": [90, 41, 33, 17], "large": [6 * 10**9, 54 * 10**8, 5 * 10**9, 47 * 10**8]}
     data = pd.concat(pd.DataFrame({"site": x, "density": [0, 1, 2, 4], "offspring": y}) for x, y in counts.items())
     zoo.fit_many(MODEL, data, "site", out=tmp_path, seed=1, observation="poisson", **HERE)
     (large,), (small,) = (list(tmp_path.glob(f"{name}-*.nc")) for name in ("large", "small"))
     assert small.name == "small-6580b0a3781d-76d5a3ca534e.nc"
-    large.rename(tmp_path / "")
+    large.rename(tmp_path / "large-e6d70e1229c3-deed1a4075ed.nc")
     with pytest.warns(zoo.ZooWarning, match="superseded"):
         zoo.fit_many(MODEL, data, "site", out=tmp_path, seed=1, observation="poisson", **HERE)
     assert fitted[2:] == [fitted[1]]

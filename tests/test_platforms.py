@@ -7,6 +7,7 @@ import runpy
 import subprocess
 import sys
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
@@ -100,14 +101,22 @@ def test_the_tasks_refuse_a_python_without_wheels(tmp_path, monkeypatch):
     assert not (tmp_path / "env").exists()
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("platform", "python"), [(name, x) for name, own in PLATFORMS.items() for x in own])
-def test_wheels(platform, python):
+def assert_wheels(platform, python):
     """pip takes the newest release even where it must compile it, so the newest ones must have wheels."""
     target = ("--python-platform", platform, "--python-version", python, "--no-annotate", "--no-header")
     newest = uv("pip", "compile", "pyproject.toml", *target)
     assert "nutpie==" in newest
-    assert uv("pip", "compile", "-", "--only-binary", ":all:", *target, input=newest) == newest
+    # That has just fetched each release's list of files.
+    assert uv("pip", "compile", "-", "--offline", "--only-binary", ":all:", *target, input=newest) == newest
+
+
+@pytest.mark.slow
+def test_wheels():
+    with ThreadPoolExecutor(4) as threads:
+        checks = {(name, x): threads.submit(assert_wheels, name, x) for name, own in PLATFORMS.items() for x in own}
+    assert {target: str(check.exception()) for target, check in checks.items() if check.exception()} == {}
+    with pytest.raises(AssertionError, match="llvmlite"):
+        assert_wheels("x86_64-apple-darwin", "3.14")
 
 
 @pytest.mark.slow
