@@ -182,6 +182,12 @@ def _warn_of_old_products(problem: Problem) -> None:
             )
 
 
+def _warn_of_wrapped_counts(problem: Problem) -> None:
+    """The first release, which had no `backend`, cut counts down to 32 bits."""
+    if problem.family.counts and problem.family.pymc and problem.data.observed.max() >= 2**31:
+        warn("The release that made this fit misread counts above 2,147,483,647, so it is wrong. Fit it again.")
+
+
 def load(path: str | os.PathLike[str]) -> tuple[Results, pd.DataFrame]:
     """The results and the table of priors. Code comes from an entry of that name, never from the file."""
     try:
@@ -191,6 +197,8 @@ def load(path: str | os.PathLike[str]) -> tuple[Results, pd.DataFrame]:
         table = Table(frame, record["source"], conventions=record.get("conventions", {}))
         problem = prepare(_entry(record), table, options, settings.method == "mle", record.get("centred", False))
         _warn_of_old_products(problem)
+        if "backend" not in record["settings"]:
+            _warn_of_wrapped_counts(problem)
         results = Results(
             problem=problem,
             settings=settings,

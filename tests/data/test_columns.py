@@ -220,7 +220,7 @@ def test_a_plate_is_told_how_to_become_series(model, names):
 
 @pytest.fixture
 def no_sampling(monkeypatch):
-    def stop(*_):
+    def stop(*_, **__):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(Model, "_fit", stop)
@@ -230,6 +230,15 @@ def test_python_hears_of_the_table_before_sampling(no_sampling, capsys):
     with pytest.warns(zoo.ZooWarning, match='"stoat", "lemming"'), pytest.raises(KeyboardInterrupt):
         zoo.get("ricker").fit(census("stoat", "lemming"))
     assert "Read as series data" in capsys.readouterr().err
+
+
+def test_many_fits_and_comparisons_warn_before_sampling(no_sampling, monkeypatch):
+    monkeypatch.setattr("zoo.many.run_jobs", Model._fit)
+    table = pd.concat([census("count", "effort", lake=name) for name in ("Esk", "Tarn")])
+    with pytest.warns(zoo.ZooWarning, match='"effort"'), pytest.raises(KeyboardInterrupt):
+        zoo.fit_many("ricker", table, "lake")
+    with pytest.warns(zoo.ZooWarning, match='"effort"'), pytest.raises(KeyboardInterrupt):
+        zoo.compare(["ricker", "beverton_holt"], census("count", "effort"))
 
 
 @pytest.mark.parametrize("flags", [[], ["--no-progress"]])

@@ -84,6 +84,12 @@ def test_tidy_forms(shared, name, rows, columns):
     assert table.attrs["credit"]
 
 
+def test_isle_royale_has_two_species_beside_its_weather(shared):
+    table = dataset("isle_royale")
+    assert (table.shape, table.Year.tolist()) == ((53, 15), list(range(1959, 2012)))
+    assert table.loc[0, ["Wolf", "Moose"]].tolist() == [20, 538]
+
+
 def test_redstart_years(shared):
     assert dataset("redstart")["year"].tolist() == list(range(1966, 1996))
 

@@ -42,7 +42,7 @@ class Scales:
 def focal_scales(data: FocalData) -> Scales:
     """Typical crowding, and each species' offspring in its least crowded quarter of rows."""
     total = data.density.sum(axis=1)
-    growth, rates = [], data.observed / data.effort
+    growth, rates = [], np.maximum(data.observed, 0) / data.effort
     for i in range(len(data.species)):
         mine = data.observed_species == i
         sparse = mine & (total <= np.quantile(total[mine], 0.25))
@@ -53,7 +53,7 @@ def focal_scales(data: FocalData) -> Scales:
 
 def series_scales(data: SeriesData, discrete: bool, detected: np.ndarray) -> Scales:
     """Mean abundances, and a time halfway (on a log scale) between one interval and a whole series."""
-    rates = data.observed / data.effort
+    rates = np.maximum(data.observed, 0) / data.effort
     means = np.bincount(data.observed_species, rates) / np.bincount(data.observed_species, rates > 0)
     span = (data.node_time[data.last_nodes] - data.node_time[data.age == 0]).max()
     time = 1.0 if discrete else float(np.sqrt(span * data.interval))

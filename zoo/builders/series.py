@@ -92,7 +92,7 @@ def _state_space(grid: _Grid, spread: Any) -> Any:
         constant(grid.stand_ins()), None if spread is None else spread[constant(data.observed_species)]
     )
     # A zero bounds its state from above and hardly locates it.
-    each = each / (1 + each * constant(1.0 * (data.observed == 0)))
+    each = each / (1 + each * constant(1.0 * (data.observed <= 0)))
     information, weighted = grid.total(each), grid.total(each * grid.log_counts())
 
     # Where a series begins, the default prior of `initial` stands in for a prediction.

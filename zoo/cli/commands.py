@@ -5,15 +5,13 @@ import re
 import shlex
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from zoo.builders.options import Options, Settings
 from zoo.cli.respelling import in_flags
 from zoo.data import reading
-from zoo.errors import ZooError, announcing_through, held_warnings, plural, warn
+from zoo.errors import ZooError, announcing_through, held_warnings, warn
 from zoo.files import as_csv, writable_folder, write_whole
 from zoo.model import get, load, models
 from zoo.registry import entries
@@ -52,23 +50,8 @@ def _columns(texts: list[str] | None) -> dict[str, Any]:
     return columns
 
 
-@contextmanager
-def _saying_first() -> Iterator[Callable[[str], str]]:
-    """Print at once what is known before sampling. It gives a function that takes those lines out of a later text."""
-    said: set[str] = set()
-
-    def say(line: str) -> None:
-        said.add(line)
-        print(in_flags(line), file=sys.stderr, flush=True)
-
-    def the_rest(text: str) -> str:
-        lines = [line for line in text.split("\n") if line not in said]
-        if early := sum(line.startswith("Warning") for line in said):
-            lines.append(f"Read the {plural(early, 'warning')} about the data too, at the top.")
-        return in_flags("\n".join(lines))
-
-    with announcing_through(say), held_warnings():  # The rest are printed with the results.
-        yield the_rest
+def _say(line: str) -> None:
+    print(in_flags(line), file=sys.stderr, flush=True)
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
@@ -143,14 +126,21 @@ def run_fit(arguments: Namespace) -> int:
             "--workers and --scheduler share out the fits of many groups. Add --by COLUMN, or leave them out."
         )
     folder = writable_folder(arguments.out, _WRITTEN) if arguments.out else None
-    with _saying_first() as the_rest:
+    said: list[str] = []
+
+    def say(line: str) -> None:
+        said.append(line)
+        _say(line)
+
+    with announcing_through(say), held_warnings():  # The rest are printed with the diagnostics.
         fit = model.fit(arguments.file, **options, **{name: getattr(arguments, name) for name in Settings.model_fields})
 
     from zoo.fit import format_table
 
     summary = fit.summary(arguments.prob)
     print(format_table(summary.dropna(axis=1, how="all")), flush=True)
-    print(the_rest(str(fit.diagnostics)), file=sys.stderr)
+    # The warnings are worth repeating beside the results, after a long run.
+    _say("\n".join(x for x in str(fit.diagnostics).split("\n") if not (x.startswith("Note") and x in said)))
     if folder:
         written = [fit.save(folder / "fit.nc"), write_whole(folder / "summary.csv", as_csv(summary, True).encode())]
         written.append(fit.report(folder / "report.html"))
@@ -165,7 +155,8 @@ def _fit_by(arguments: Namespace, options: dict[str, Any]) -> int:
     given = options | {name: getattr(arguments, name) for name in Settings.model_fields}
     place = {"executor": None, "workers": arguments.workers, "scheduler": arguments.scheduler}
     by = arguments.by if len(arguments.by) > 1 else arguments.by[0]
-    fits = fit_groups(arguments.name, arguments.file, by, given, place, arguments.out or None, arguments.prob)
+    with announcing_through(_say):
+        fits = fit_groups(arguments.name, arguments.file, by, given, place, arguments.out or None, arguments.prob)
     summary = fits._summary(arguments.prob).dropna(axis=1, how="all")
     if fits:
         # Every line names its group, so that it can be searched for.
@@ -203,7 +194,7 @@ def run_compare(arguments: Namespace) -> int:
     folder = writable_folder(arguments.out, _COMPARED) if arguments.out else None
     given = _options(arguments) | {name: getattr(arguments, name) for name in Settings.model_fields}
     usual = Options().model_dump() | Settings().model_dump()
-    with _saying_first():
+    with announcing_through(_say), held_warnings():  # They are printed below.
         table = compare(named, file, workers=arguments.workers, **{k: x for k, x in given.items() if x != usual.get(k)})
     print(table.rename_axis(None).to_string(float_format="{:.2f}".format), flush=True)
     notes = [f"Scored by {table.attrs['method']}.", table.attrs["conclusion"]]

@@ -131,7 +131,7 @@ class Table:
     def holds_numbers(self, name: str) -> bool:
         """A stray word among counts must reach the check that names it, and not hide the column."""
         cells = self.column(name)
-        if cells.dtype.kind != "O":
+        if cells.dtype.kind not in "OU":
             return cells.dtype.kind in "iuf" and cells.first_valid_index() is not None
         top = cells.iloc[:1000].dropna()
         top = top if len(top) else cells.dropna()
@@ -139,7 +139,7 @@ class Table:
 
     def holds_names(self, name: str) -> bool:
         """Whether a column is text, with nothing like a number in it."""
-        if self.column(name).dtype.kind != "O" or not (texts := self.coded(name)[1][:1000]):
+        if self.column(name).dtype.kind not in "OU" or not (texts := self.coded(name)[1][:1000]):
             return False
         numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce")
         return bool(numbers.isna().all()) and not any(map(NUMBER_LIKE.fullmatch, texts))

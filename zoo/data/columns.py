@@ -50,6 +50,9 @@ def _try_layout(table: Table, entry: Entry, design: str, layout: Layout, given: 
         if role in roles or role == "neighbors":
             continue
         names = _named(table, entry, role, [c for c in free if c not in roles.values()])
+        if role == "species" and "abundance" in given:
+            # A saved fit gives all its roles, and must not gain one from a name that its release did not know.
+            names = [name for name in names if headers.key(name) in headers.SYNONYMS[role].split()]
         if role == "abundance" and "species" not in layout and entry.species.min > 1:
             names = []
         if len(names) > 1:

@@ -34,8 +34,9 @@ def dataset(name: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"bbs_north_carolina", "caracoles", "gause_paramecium", "lynx_hare", "norwegian_cod", "redstart"}
-        The data set.
+    name : str
+        "bbs_north_carolina", "caracoles", "gause_paramecium", "isle_royale", "lynx_hare", "norwegian_cod" or
+        "redstart".
 
     Returns
     -------
@@ -146,6 +147,14 @@ _SOURCES = {
         {"data/gause_1934_science_f02_03.rda": ("c9cbc344d4830cecae8ef46c891615adf71692b728bb552ba1c94ab76abd517a")},
         _gause,
         "Gause (1934), from the R package gauseR by Mühlbauer, Schulze & Clark (GPL-3).",
+    ),
+    "isle_royale": _Source(
+        "cran/MARSS",
+        "11800327da74a33fc1b1f86dbac7947fc25e3310",
+        {"data/isleRoyal.rda": "caed51c27cc1a362036af2c13fe25e73cd892d6af885fcaa01d73d539cdba50f"},
+        lambda table: table.astype({"Year": "int64"}),
+        "The Isle Royale wolf and moose project (Vucetich & Peterson 2010), with weather from the Western Regional "
+        "Climate Center; from the R package MARSS by Holmes, Ward & Scheuerell (GPL-2).",
     ),
     "lynx_hare": _Source(
         "stan-dev/example-models",

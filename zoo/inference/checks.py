@@ -56,7 +56,7 @@ def _autocorrelation(problem: Problem, expected: np.ndarray) -> list[str]:
             "series": data.node_series[data.observed_node],
             "species": data.observed_species,
             "node": data.observed_node,
-            "residual": (data.observed - middle) / np.maximum(data.observed + middle, 1e-300),
+            "residual": (data.observed - middle) / np.maximum(abs(data.observed) + middle, 1e-300),
         }
     )
     residuals = frame.groupby(["series", "species", "node"]).residual.mean()

@@ -10,7 +10,8 @@ from zoo.builders.description import describe_priors
 from zoo.builders.options import Options, Settings, check_options
 from zoo.builders.problem import Problem
 from zoo.data import reading
-from zoo.errors import ZooError, held_warnings, warn
+from zoo.data.cells import shared_remarks
+from zoo.errors import ZooError, announce, held_warnings, listing, warn
 from zoo.files import as_csv
 from zoo.fit import Fit
 from zoo.inference.results import Results
@@ -72,7 +73,8 @@ def fit_many(
     Warns
     -----
     ZooWarning
-        Once for all the groups, if any failed or has warnings.
+        Before any sampling, of the commonest doubts about the data; then once for all the groups, if any
+        failed or has warnings.
     """
     place = {"executor": executor, "workers": workers, "scheduler": scheduler}
     fits = fit_groups(model, data, by, fit_options | {"seed": seed, "progress": progress}, place, out)
@@ -86,6 +88,16 @@ def _infer(problem: Problem, settings: Settings) -> Results:
     from zoo.inference.fitting import infer
 
     return infer(problem, settings, {})
+
+
+def _doubts(problems: dict[Hashable, Problem]) -> list[str]:
+    """The commonest warnings about the groups' data, each with its groups."""
+    groups: dict[str, list[Hashable]] = {}
+    for key, problem in problems.items():
+        for message in problem.remarks.warnings:
+            groups.setdefault(message, []).append(key)
+    common = sorted(groups.items(), key=lambda pair: -len(pair[1]))[:5]
+    return [text if len(keys) == len(problems) else f"In {listing(keys, 4)}: {text}" for text, keys in common]
 
 
 def fit_groups(
@@ -114,6 +126,7 @@ def fit_groups(
         warn(message)
     groups = {group.key: group for group in split(table, by)}
     problems, failures = prepare_groups(model, table, [*groups.values()], names, options, how, settings.method == "mle")
+    announce(shared_remarks([x.remarks for x in problems.values()])[0], _doubts(problems), settings.progress)
     for problem in problems.values():
         # The reader's warnings stay with the results, so that they reach each report and saved fit.
         problem.remarks.warnings[:0] = dict.fromkeys(doubts)

@@ -50,7 +50,7 @@ class Filter:
         data, species = self._data, self._data.observed_species[seen]
         counts = np.maximum(data.observed, detection_limits(data.observed, data.observed_species) / 2)[seen]
         each = self._problem.family.precision(counts, self._problem.dispersion(self._draws, species))
-        each = each / (1 + each * (data.observed[seen] == 0)) * np.ones((self._count, 1))
+        each = each / (1 + each * (data.observed[seen] <= 0)) * np.ones((self._count, 1))
         logs = np.log(counts / (data.effort[seen] * self._detected(species)))
         whose = species[:, None] == np.arange(len(data.species))
         return (each @ whose)[:, None], ((each * logs) @ whose)[:, None]
