@@ -327,7 +327,7 @@ def test_figures_and_saving(fit, tmp_path):
         (lambda x: x, {"signs": pd.DataFrame(0, list("abd"), list("abd"))}, "do not match"),
         (lambda x: x, {"priors": {"alpha": pd.DataFrame(-1, NAMES, NAMES)}}, "looks like signs"),
         (lambda x: pd.concat([x, x.iloc[[5]]]), {}, "more than one row for the same site"),
-        (lambda x: x, {"columns": {"abundance": NAMES, "time": "year"}}, '"series"'),
+        (lambda x: x, {"columns": {"abundance": NAMES, "time": "year"}}, "'series': 'site'"),
         (
             lambda x: x.assign(tide=0.5),
             {"columns": {"series": "site", "effort": "hours"}},

@@ -102,7 +102,7 @@ def test_ctrl_c_stops_the_sampler(tmp_path, monkeypatch, capsys):
         assert main(["fit", "beverton_holt", str(tmp_path / "plants.csv"), *flags]) == 130
     finally:
         signal.signal(signal.SIGINT, before)
-    assert capsys.readouterr().err == "zoo: interrupted.\n"
+    assert capsys.readouterr().err.splitlines()[2:] == ["zoo: interrupted."]
     assert started[0].is_finished
     assert not list((tmp_path / "out").iterdir())
 

@@ -68,7 +68,8 @@ def test_bad_rows_are_named_as_in_the_file_and_stop_no_other_group(tmp_path):
     data.to_csv(tmp_path / "plants.csv", index=False)
     with pytest.warns(zoo.ZooWarning) as caught:
         fits = zoo.fit_many(MODEL, tmp_path / "plants.csv", "site", na_values=[-999], **HERE)
-    lost, verdict = (str(x.message) for x in caught)
+    lost, early, verdict = (str(x.message) for x in caught)
+    assert early.startswith("In 3: Left out 1 row")
     assert "(row 71)" in lost and "1 failed" in verdict and "(row 6)" in verdict
     assert list(fits) == [3, 2] and 1 not in fits
     assert list(fits.failures) == [1] and "plants.csv" in fits.failures[1] and "row 41;" in fits.failures[1]

@@ -114,7 +114,7 @@ def test_one_function_serves_every_design(name):
         ("logistic", COUNTS.assign(year=list("abcdef")), {}, "not a time"),
         ("logistic", COUNTS.assign(year=[f"0{d}/04/2020" for d in range(1, 7)]), {}, "day first"),
         ("logistic", COUNTS.assign(count=[1, -2, 3, 4, 5, 6]), {}, "negative"),
-        ("logistic", COUNTS, {"start": 2002}, "before start"),
+        ("logistic", COUNTS, {"start": 2002}, "before the start, 2002"),
         ("logistic", COUNTS, {"lags": 2}, "no use for lags"),
         ("ricker", COUNTS.assign(year=[0, 1, 2.5, 3, 4, 5]), {}, "between whole steps"),
         ("ricker", COUNTS.assign(year=[0, 1, 2, 3, 4, 10**9]), {}, "limit"),

@@ -114,7 +114,21 @@ def test_a_lone_n_beside_other_numbers_is_in_doubt():
     assert zoo.get("lotka_volterra_competition").check(census("N", "P")).species == ("N", "P")
 
 
-@pytest.mark.parametrize("name", ["observer hours", "Area (ha)", "n_traps", "SE", "count_cv", "culled", "Landings"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "observer hours",
+        "Area (ha)",
+        "n_traps",
+        "transect length",
+        "SE",
+        "SEcount",
+        "97.5%",
+        "count_cv",
+        "culled",
+        "Landings",
+    ],
+)
 def test_an_unused_column_that_matters_is_named(name):
     (warning,) = zoo.get("logistic").check(census("count", name), columns={"abundance": "count"}).warnings
     assert f'"{name}"' in warning
@@ -127,6 +141,23 @@ def test_a_column_that_does_not_matter_is_only_noted():
     assert "Columns not used: temp_sd, mast, effort, days." in check.notes
     used = census("count", "effort", "catch")
     assert not zoo.get("logistic").check(used, columns={"effort": "effort"}, covariates={"r": "~ catch"}).warnings
+
+
+def test_a_rate_is_not_divided_by_its_effort_again():
+    assert not zoo.get("logistic").check(census("CPUE", "effort")).warnings
+
+
+def test_sites_that_are_never_visited_together_are_not_quietly_one():
+    (warning,) = zoo.get("logistic").check(census("count", Site=["moor", "fen"] * 12)).warnings
+    assert offered(warning)[0]["series"] == "Site"
+
+
+def test_a_column_for_each_year_is_told_how_to_become_rows():
+    table = pd.DataFrame({"site": ["moor", "fen"], "2001": [4, 9], "2002": [5, 7], "2003": [8, 6]})
+    with pytest.raises(zoo.ZooError, match="a column for each year") as raised:
+        zoo.get("ricker").check(table)
+    long = eval(re.search(r"table\.melt\(.*\)", str(raised.value))[0])
+    assert zoo.get("ricker").check(long, columns={"series": "site"}).values.abundance.tolist() == [9, 7, 6, 4, 5, 8]
 
 
 def test_an_unused_area_is_named_among_plants_too():

@@ -42,15 +42,20 @@ def of_kind(table: Table, spare: list[str], *kinds: str) -> list[str]:
     return [name for name in numeric(table, spare) if headers.kind(name) in kinds]
 
 
+def melted(table: Table, names: list[str], label: str, value: str) -> str:
+    """The line of pandas that gives each cell of these columns a row."""
+    kept = json.dumps([name for name in table.frame if name not in names], ensure_ascii=False)
+    return f'table.melt({kept}, var_name="{label}", value_name="{value}")'
+
+
 def as_series(table: Table, roles: Roles, names: list[str]) -> str:
     """How columns that each follow one population become the series of one species."""
-    kept = [name for name in table.frame if name not in names]
-    label, value = (next(x for x in (word, f"{word}_") if x not in kept) for word in ("replicate", "abundance"))
+    label, value = (word + "_" * (word in table.frame) for word in ("replicate", "abundance"))
     series = [roles["series"], label] if isinstance(roles.get("series"), str) else label
     return (
         "give each value a row of its own, beside its time and the name of its column, and pass "
         f"columns={ {**roles, 'series': series, 'abundance': value}!r}. In pandas, that table is "
-        f'table.melt({json.dumps(kept, ensure_ascii=False)}, var_name="{label}", value_name="{value}")'
+        + melted(table, names, label, value)
     )
 
 
@@ -119,7 +124,7 @@ def _choices(table: Table, entry: Entry, roles: Roles, spare: list[str], names: 
         sets = [own for own in sets if entry.species.allows(len(own))] or [ranked[: entry.species.max]]
     efforts = [{"effort": name} for name in of_kind(table, spare, "effort")[:1] if "effort" not in roles]
     plain = [{**roles, "abundance": own[0] if len(own) == 1 else own} for own in sets]
-    return [{**own, **effort} for own in plain[:1] for effort in efforts] + plain
+    return [{**own, **effort} for own in plain[:1] for effort in efforts if not headers.is_rate(sets[0][0])] + plain
 
 
 def find_abundances(table: Table, entry: Entry, roles: Roles, spare: list[str], found: int) -> tuple[list[str], bool]:
@@ -139,8 +144,8 @@ def find_abundances(table: Table, entry: Entry, roles: Roles, spare: list[str], 
     # With nothing else, a catch or a total may well be what was counted.
     names = names or of_kind(table, spare, "catch") or of_kind(table, spare, "total")
     if not names or ("species" not in roles and len(names) < entry.species.min):
-        least = "" if "species" in roles or entry.species.min == 1 else f" of each of {entry.species.min} species"
-        raise UnsettledError(f'no column for the "abundance"{least}', found)
+        few = f"only {listing(names)}, but {entry.name} takes {entry.species} species"
+        raise UnsettledError(few if names else 'no column for "abundance"', found)
     spare = set_aside(spare, names)
     several = len(names) > 1
     others: list[Roles]

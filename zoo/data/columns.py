@@ -1,11 +1,12 @@
 """Which column plays which role, and so which design the table has."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice, permutations
 from typing import Any
 
 from zoo.data import headers
-from zoo.data.abundances import find_abundances, vouch_for
+from zoo.data.abundances import find_abundances, melted, vouch_for
 from zoo.data.cells import Table
 from zoo.data.neighbors import find_neighbors
 from zoo.data.proposals import fillings
@@ -63,6 +64,12 @@ def _try_layout(table: Table, entry: Entry, design: str, layout: Layout, given: 
         absent += [] if names else [role]
     spare = [c for c in free if c not in roles.values()]
     found = len(layout) - len(absent) - ("neighbors" in layout and "neighbors" not in roles)
+    if "time" in absent and len(years := [name for name in spare if re.fullmatch(r"(1[89]|20)\d\d", name)]) > 2:
+        raise UnsettledError(
+            f"a column for each year ({listing(years, 3)}), but a census needs a row of its own, with its year in one "
+            f"column and its count in another. In pandas, that table is {melted(table, years, 'year', 'count')}",
+            CLOSE,
+        )
     if absent and absent != ["abundance"]:
         # Without a species column, a table is much more likely to be wide than long.
         found = 0 if "species" in absent else found

@@ -10,6 +10,7 @@ from zoo.data.clock import read_times
 from zoo.data.focal import FocalData
 from zoo.data.formats.durations import lack_seconds
 from zoo.data.neighbors import likely_mapping
+from zoo.data.nodes import changes
 from zoo.data.roles import Reading, Roles, names_in, used_by
 from zoo.data.series import SeriesData
 from zoo.data.steps import as_options, likely_units
@@ -55,7 +56,8 @@ def _unused(table: Table, entry: Entry, roles: Roles, spare: list[str]) -> list[
     """The columns that would change the answer."""
     said, drop = [], "If it does not bear on this fit, drop the column."
     response = [name for role in ("abundance", *entry.species.roles) if role in roles for name in names_in(roles[role])]
-    for name in _efforts(table, spare) if "effort" not in roles else ():
+    allowed_for = "effort" in roles or (bool(response) and all(map(headers.is_rate, response)))
+    for name in () if allowed_for else _efforts(table, spare):
         said.append(
             f'Column "{name}" may be {COMPANIONS["effort"]}, which was not used, so a change in it passes for a change '
             f"in numbers. If the counts grow in proportion to it, pass columns={roles | {'effort': name}!r}. {drop}"
@@ -80,6 +82,20 @@ def _unused(table: Table, entry: Entry, roles: Roles, spare: list[str]) -> list[
         if name in table.frame and headers.hints_at("log", name):
             said.append(f'Column "{name}" may hold logs, but the models need the abundances themselves. Check it.')
     return said
+
+
+def _pooled_places(table: Table, data: SeriesData, spare: list[str]) -> list[str]:
+    """Sites that were never visited at the same time leave no repeated counts to warn of."""
+    if "series" in data.roles or not changes(data.observed_node, data.observed_species).all():
+        return []
+    places = [
+        name for name in spare if headers.is_place(name) and 1 < len(table.coded(name)[1]) <= len(table.frame) / 2
+    ]
+    return [
+        f'Column "{name}" was not used, so {listing(table.levels(name), 4)} were fitted as one population. If each is '
+        f"its own, pass columns={data.roles | {'series': name}!r}; if not, drop the column."
+        for name in places[:1]
+    ]
 
 
 def _sum_is_constant(counts: np.ndarray) -> bool:
@@ -176,6 +192,7 @@ def review(
     else:
         if entry.time == "discrete" and isinstance(data.clock.unit, str) and not unit_given:
             _refuse_empty_steps(table, entry, data)
+        said += _pooled_places(table, data, spare)
         if data.clock.elapsed:
             said += _times_of_day(table, data)
         if _are_shares(table, data, spare):

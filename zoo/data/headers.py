@@ -44,21 +44,22 @@ _KINDS = {
         "rain snow wind depth elevation altitude moisture",
     ),
     "error": (
-        "se sd sem cv stderr stdev std variance ci lci uci lcl ucl uncertainty",
-        "error err var deviation lower upper lwr upr",
+        "se sd sem cv stderr stderror stdev stddev std variance ci lci uci lcl ucl uncertainty",
+        "error err var deviation lower upper lwr upr lo hi",
     ),
     "effort": (
-        "effort trapnights",
+        "effort trapnights samplesize",
         "area traps nights hooks hauls tows nets visits surveys observers quadrats plots sites transects routes "
-        "samples searched surveyed sampled duration",
+        "samples searched surveyed sampled duration distance walked filtered",
     ),
     "catch": (
         "catch catches landings removals removed harvested culled quota",
-        "harvest cull yield land bag shot killed hunted",
+        "harvest cull yield land bag shot killed kills take hunted",
     ),
     "time": ("", _TIMES),
     "label": ("", f"{_LABELS} set cage tank flask well lat lon latitude longitude"),
 }
+_PHRASES = {"effort": r"^km$|(transect|route|net|tow)_length|sample_(size|volume)", "error": r"^conf_(low|high)$"}
 # A header that begins with one of these is never taken for a species.
 _FIRST_WORDS = {
     "weather": "rain",
@@ -127,6 +128,16 @@ def is_measure(name: str) -> bool:
     return has_measure(name) and set(plain) <= {*_MEASURES.split(), "size", "estimate", "mean", "total", "of"}
 
 
+def is_rate(name: str) -> bool:
+    """Whether a header says that effort has been allowed for already."""
+    return bool({"cpue", "density", "dens", "index", "per"} & set(words(name)))
+
+
+def is_place(name: str) -> bool:
+    """Whether a header names a site or a replicate."""
+    return bool(set(words(name)) & set(_HINTS["series"].split()) - {"id", "row", "list", "unnamed"})
+
+
 def is_weak(name: str) -> bool:
     return key(name) in _WEAK
 
@@ -139,6 +150,9 @@ def kind(name: str) -> str | None:
         return "label"
     if "per" in every and "catch" in every:
         return None
+    for found, pattern in _PHRASES.items():
+        if re.search(pattern, key(name)) or (found == "error" and re.match(r"S[ED][a-z]{3}|[\d.]+ ?%$", name)):
+            return found
     plain = words(re.sub(r"\(.*?\)|\[.*?\]", "", name))
     last = next((word for word in reversed(plain) if word not in _UNITS.split()), None)
     for found, (anywhere, at_end) in _KINDS.items():
