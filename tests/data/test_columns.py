@@ -152,6 +152,11 @@ def test_sites_that_are_never_visited_together_are_not_quietly_one():
     assert offered(warning)[0]["series"] == "Site"
 
 
+def test_a_stray_full_stop_does_not_quietly_make_a_site():
+    table = census("count", site=["moor"] * 20 + ["moor."] * 4)
+    assert '"moor" and "moor."' in zoo.get("logistic").check(table, columns={"series": "site"}).warnings[0]
+
+
 def test_a_column_for_each_year_is_told_how_to_become_rows():
     table = pd.DataFrame({"site": ["moor", "fen"], "2001": [4, 9], "2002": [5, 7], "2003": [8, 6]})
     with pytest.raises(zoo.ZooError, match="a column for each year") as raised:

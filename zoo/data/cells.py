@@ -132,7 +132,7 @@ class Table:
         """A stray word among counts must reach the check that names it, and not hide the column."""
         cells = self.column(name)
         if cells.dtype.kind not in "OU":
-            return cells.dtype.kind in "iuf" and cells.first_valid_index() is not None
+            return cells.dtype.kind in "iuf" and any(own.notna().any() for own in (cells.iloc[:1000], cells))
         top = cells.iloc[:1000].dropna()
         top = top if len(top) else cells.dropna()
         return bool(len(top)) and pd.to_numeric(top.astype(str), errors="coerce").notna().mean() > 0.5

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from zoo.data.cells import Table, label
@@ -49,7 +50,12 @@ class UnsettledError(Exception):
 
     def __init__(self, reason: str, found: int, choices: Iterable[Roles] = ()) -> None:
         super().__init__(reason)
-        self.found, self.choices = found, list(choices)
+        self.found, self._choices = found, choices
+
+    @cached_property
+    def choices(self) -> list[Roles]:
+        """They are worked out only if no other layout fits."""
+        return list(self._choices)
 
 
 # What `found` is when the layout fits, and only a choice remains.

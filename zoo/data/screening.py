@@ -5,6 +5,7 @@ A saved fit's table is not screened again, so a stricter release still opens it.
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -108,6 +109,7 @@ def _screen_names(table: Table, reading: Reading) -> None:
             species = max(species, len(table.coded(column)[1]))
             limits.SPECIES.check(species, f"{where},")
         names = table.levels(column)
+        _warn_of_stray_spellings(names, column)
         if role not in SPECIES_ROLES:
             refuse_near_twins(table, names, f'in column "{column}" the labels')
         if role != "group" and len(names) > 2 and (summed := [name for name in names if TOTAL.fullmatch(name)]):
@@ -116,6 +118,14 @@ def _screen_names(table: Table, reading: Reading) -> None:
                 "Delete them, or give them another label if they are observations."
             )
     limits.ROWS_BY_SPECIES.check(len(table.frame) * species, table.source)
+
+
+def _warn_of_stray_spellings(names: tuple[str, ...], column: str) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        if (twin := seen.setdefault(unicodedata.normalize("NFKC", name).rstrip(".,;"), name)) != name:
+            warn(f'In column "{column}", "{twin}" and "{name}" were kept apart. If they are one, use one spelling.')
+            return
 
 
 def _screen_codes(table: Table, name: str, signed: bool = True) -> None:
