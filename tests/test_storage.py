@@ -1,10 +1,12 @@
 import os
 
 import h5py
+import numpy as np
 import pandas as pd
 import pytest
 
 import zoo
+from zoo import storage
 
 
 @pytest.fixture
@@ -51,3 +53,19 @@ def test_awkward_tables_survive(tmp_path):
     pd.testing.assert_frame_equal(again.summary(), fit.summary())
     pd.testing.assert_frame_equal(again.forecast(3), fit.forecast(3))
     assert again.log_likelihood == fit.log_likelihood
+
+
+@pytest.mark.parametrize("earlier", [True, False])
+def test_an_earlier_fit_of_counts_past_32_bits_is_called_wrong(earlier, tmp_path, monkeypatch, recwarn):
+    table = pd.DataFrame({"year": range(5), "count": 7 * 10**9 + 10**5 * np.array([3, 1, 4, 1, 5])})
+    path = (
+        zoo.get("exponential")
+        .fit(table, observation="poisson", process_noise=False, method="mle", seed=1)
+        .save(tmp_path / "fit.nc")
+    )
+    record, groups = storage._read(path)
+    if earlier:
+        del record["settings"]["backend"]
+    monkeypatch.setattr(storage, "_read", lambda _: (record, groups))
+    zoo.load(path)
+    assert any("Fit it again" in str(x.message) for x in recwarn) == earlier

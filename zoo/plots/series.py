@@ -68,10 +68,10 @@ def _finish(figure: Figure, data: SeriesData, shown: int, asked: Names) -> Figur
     cut = f" (the first {shown} of {len(data.series)} series; choose with series=)" * (
         asked is None and shown < len(data.series)
     )
-    figure.supxlabel(plain(data.roles["time"]) + cut)
+    figure.supxlabel(plain(data.roles["time"]) + f" ({data.clock.unit}s)" * data.clock.elapsed + cut)
     figure.supylabel("abundance" + " at the last census's effort" * ("effort" in data.roles))
     for ax in figure.axes:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(bottom=0 if data.observed.min() >= 0 else None)
         time_axis(ax, data.clock.user_time(data.node_time))
     legend(figure)
     return figure
