@@ -108,7 +108,7 @@ def _places(problem: Problem, scored: np.ndarray) -> str:
     if not isinstance(data, SeriesData):
         return problem.table.rows(np.isin(np.arange(len(problem.table.frame)), data.row[scored]))
     nodes = later_censuses(data)[scored]
-    times = (str(x).removesuffix(" 00:00:00") for x in pd.Series(data.clock.user_time(data.node_time[nodes])))
+    times = map(data.clock.spelled, data.node_time[nodes])
     sites = (f' in series "{data.series[g]}"' * (len(data.series) > 1) for g in data.node_series[nodes])
     return f"the census{'es' * (len(nodes) > 1)} of {listing(map(str.__add__, times, sites))}"
 

@@ -263,9 +263,9 @@ def _distinct(columns: dict[str, tuple[np.ndarray, np.ndarray]], times: np.ndarr
 def _say(data: SeriesData, drawn: Mapping[str, float], idle: Iterable[str], lead: int) -> None:
     """`drawn` has the first time for which each covariate was not known."""
     if drawn:
-        first = pd.Series(data.clock.user_time(np.array([min(drawn.values())]))).iloc[0]
+        first = data.clock.spelled(min(drawn.values()))
         warn(
-            f"Where {listing(drawn)} is not given (first for {str(first).removesuffix(' 00:00:00')}), it varies as it "
+            f"Where {listing(drawn)} is not given (first for {first}), it varies as it "
             "did in that series' past, with no trend. To ask about other conditions, give its values with their "
             f'"{data.roles["time"]}": each drives the step that {"ends" if lead else "begins"} then.'
         )

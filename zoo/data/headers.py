@@ -93,6 +93,11 @@ def words(name: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W\d_]+", key(spaced)))
 
 
+def _outside_brackets(name: str) -> tuple[str, ...]:
+    """A header's words, less any units in brackets."""
+    return words(re.sub(r"\(.*?\)|\[.*?\]", "", name))
+
+
 def _role_words(role: str, aliases: Mapping[str, str]) -> list[str]:
     own = [word + ending for word, meant in aliases.items() if meant == role for ending in ("", "s")]
     return [*SYNONYMS.get(role, role).split(), *own]
@@ -124,7 +129,7 @@ def has_measure(name: str) -> bool:
 
 def is_measure(name: str) -> bool:
     """Whether a header says that, and nothing else: "CPUE", "OD600", "abundance index", but not "drought index"."""
-    plain = words(re.sub(r"\(.*?\)|\[.*?\]", "", name))
+    plain = _outside_brackets(name)
     return has_measure(name) and set(plain) <= {*_MEASURES.split(), "size", "estimate", "mean", "total", "of"}
 
 
@@ -153,7 +158,7 @@ def kind(name: str) -> str | None:
     for found, pattern in _PHRASES.items():
         if re.search(pattern, key(name)) or (found == "error" and re.match(r"S[ED][a-z]{3}|[\d.]+ ?%$", name)):
             return found
-    plain = words(re.sub(r"\(.*?\)|\[.*?\]", "", name))
+    plain = _outside_brackets(name)
     last = next((word for word in reversed(plain) if word not in _UNITS.split()), None)
     for found, (anywhere, at_end) in _KINDS.items():
         if set(every) & set(anywhere.split()) or last in at_end.split():

@@ -16,12 +16,10 @@ from zoo.data.cells import Table, label, refuse_near_twins
 from zoo.data.formulas import parse_formula
 from zoo.data.headers import SYNONYMS
 from zoo.data.reading import as_table
-from zoo.data.roles import names_in
+from zoo.data.roles import SPECIES_ROLES, names_in
 from zoo.data.screening import check_formula
 from zoo.errors import ZooError, held_warnings, listing, plural, warn
 from zoo.model import Model
-
-_SPECIES_ROLES = ("focal", "neighbor", "species")
 
 
 @dataclass(frozen=True)
@@ -123,7 +121,7 @@ def prepare_groups(
     named = _named_columns(options)
     unnamed = [name for name in by if name.casefold() not in named]
     # Lake numbers would pass for a species' counts, and a stock's number for its size. Species' names are needed.
-    species = {word for role in _SPECIES_ROLES for word in SYNONYMS[role].split()}
+    species = {word for role in SPECIES_ROLES for word in SYNONYMS[role].split()}
     kept = [name for name in unnamed if "_".join(name.casefold().replace("bour", "bor").split()) in species]
     table = replace(table, frame=table.frame.drop(columns=[name for name in unnamed if name not in kept]))
     doubtful = [] if how.get("decimal") else _continental_columns(table)
@@ -133,7 +131,7 @@ def prepare_groups(
             try:
                 problem = model._problem(_own_table(table, group, doubtful, how), options.model_dump(), mle)
                 for role, value in problem.options.columns.items():
-                    if role not in _SPECIES_ROLES and set(names_in(value)) & set(kept):
+                    if role not in SPECIES_ROLES and set(names_in(value)) & set(kept):
                         raise ZooError(f'The column of groups would be read as "{role}". Name the roles in columns=.')
             except ZooError as error:
                 failures[group.key] = "\n".join([str(error), *doubts])
