@@ -1,24 +1,18 @@
-"""Record what later releases must keep: `python tests/promises/record.py`.
+"""Record the interface that later releases must keep: `python tests/promises/record.py`.
 
-It only adds. Signatures and saved fits that are on record stay as they are.
+It only adds. Signatures that are on record stay as they are.
 """
 
 import inspect
-import json
-import warnings
 from dataclasses import fields, is_dataclass
 from importlib import import_module
 from pathlib import Path
-
-import numpy as np
-import pandas as pd
 
 import zoo
 from zoo.builders.options import Options
 from zoo.cli.arguments import make_parser
 from zoo.data.datasets import _SOURCES
 from zoo.plots.catalogue import KINDS
-from zoo.storage import FORMAT_VERSION
 
 HERE = Path(__file__).parent
 
@@ -57,43 +51,7 @@ def interface():
     return set(lines)
 
 
-def small_fits():
-    rng, short = np.random.default_rng(0), {"draws": 20, "tune": 100, "chains": 2, "seed": 1, "progress": False}
-    model = zoo.get("leslie_gower")
-    plants = model.simulate({"lambda": [90, 60], "alpha": [[0.2, 0.1], [0.1, 0.3]]}, seed=1).iloc[::4]
-    plants = plants.assign(rain=rng.normal(size=len(plants)), plot=rng.choice(list("xyz"), len(plants)))
-    yield "focal", model.fit(plants, covariates={"lambda": "~ rain"}, columns={"group": "plot"}, **short)
-    model, stocks = zoo.get("beverton_holt"), pd.DataFrame({"stock": range(1, 20)})
-    yield "stock_recruit", model.fit(model.simulate(data=stocks, seed=1), method="mle", **short)
-    model = zoo.get("logistic")
-    census = model.simulate(seed=1).iloc[:12].assign(time=[f"{2000 + i}-05-01" for i in range(12)])
-    yield "series", model.fit(census, **short)
-    model = zoo.get("gjam_time")
-    community = model.simulate(seed=1).iloc[:15].drop(index=6).assign(rain=rng.normal(size=14))
-    yield "community", model.fit(community, covariates={"beta": "~ rain"}, **short)
-
-
-def contents(fit):
-    """What a fit holds, in a form that does not depend on the file's layout."""
-    return {
-        "summary": fit.summary()[["mean", "sd", "lower"]].to_dict(),
-        "posterior": {name: float(x.sum()) for name, x in fit.posterior.items()},
-        "data": fit.data.astype(str).to_numpy().tolist(),
-        "priors": fit.priors.prior.to_dict(),
-        "warnings": fit.diagnostics.warnings,
-        "notes": fit.diagnostics.notes,
-        "options": fit.options,
-        "versions": fit.versions,
-        "states": float(fit.trajectories()["median"].sum()) if "time" in fit.data else None,
-    }
-
-
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", zoo.ZooWarning)
     record = HERE / "interface.txt"
     lines = interface() | set(record.read_text().splitlines() if record.exists() else ())
     record.write_text("\n".join(sorted(lines)) + "\n")
-    if not (folder := HERE / f"format-{FORMAT_VERSION}").exists():
-        folder.mkdir()
-        for name, fit in small_fits():
-            fit.save(folder / f"{name}.nc").with_suffix(".json").write_text(json.dumps(contents(fit)) + "\n")

@@ -9,10 +9,18 @@ import numpy as np
 import pytest
 
 import zoo
+from zoo.registry import registered
 from zoo.storage import FORMAT_VERSION
 
 HERE = Path(__file__).parent
 RECORD = runpy.run_path(str(HERE / "record.py"))
+FITS = runpy.run_path(str(HERE / "fits.py"))
+
+
+@pytest.fixture(autouse=True)
+def _forget_users_models():
+    yield
+    registered.clear()
 
 
 def test_the_public_interface_only_grows():
@@ -29,11 +37,12 @@ def test_every_format_has_its_fits():
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("*/*.nc")), ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_an_old_fit_opens_whole(path, tmp_path):
+    zoo.register(FITS["OWN"])
     then, fit = json.loads(path.with_suffix(".json").read_text()), zoo.load(path)
-    now = RECORD["contents"](zoo.load(fit.save(tmp_path / "again.nc")))
+    now = FITS["contents"](zoo.load(fit.save(tmp_path / "again.nc")))
     for column, values in then.pop("summary").items():
         assert now["summary"][column] == pytest.approx(values)
-    for key in ("posterior", "states"):
+    for key in {"posterior", "states", "expected", "equilibrium"} & set(then):
         assert now[key] == pytest.approx(then.pop(key))
     assert then.pop("options").items() <= now["options"].items()
     assert {key: now[key] for key in then} == then
