@@ -16,10 +16,10 @@ test-slow: $(VENV)/.tools
 	$(BIN)/python -m pytest -q -m slow
 
 test-lowest: $(VENV)/.tools
-	$(BIN)/python -m pytest -q -m slow tests/test_platforms.py::test_the_lowest_versions
+	$(BIN)/python -m pytest -q -m slow tests/runtime/test_platforms.py::test_the_lowest_versions
 
 test-wheels: $(VENV)/.tools
-	$(BIN)/python -m pytest -q -m slow tests/test_platforms.py::test_wheels
+	$(BIN)/python -m pytest -q -m slow tests/runtime/test_platforms.py::test_wheels
 
 test-fallback: $(VENV)/.tools
 	$(BIN)/python -m pytest -q -m slow tests/inference/test_routes.py -k 'beverton_holt or path'

@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parent
 # What each set-up installs. A file of its name in the environment marks it as done.
 SETUPS = {"product": ".", "tools": ".[dev]", "stan": ".[stan]"}
 TASKS = {
-    "demo": ("product", [["-m", "zoo.demo", "build/demo"]]),
+    "demo": ("product", [["-m", "zoo.cli.demo", "build/demo"]]),
     # The engine is compiled first, so that the test processes do not each compile it.
     "test": (
         "tools",

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="they use POSIX signa
 
 MODULE = """
 from numba import types
-from zoo.cache import cached_cfunc, cached_njit
+from zoo.runtime.cache import cached_cfunc, cached_njit
 
 @cached_njit()
 def twice(x):
@@ -78,7 +78,7 @@ def test_a_kill_while_writing_leaves_the_old_file(tmp_path):
     path = tmp_path / "fit.nc"
     path.write_bytes(b"old")
     code = (
-        "import os, sys; from zoo.files import write_whole;"
+        "import os, sys; from zoo.runtime.files import write_whole;"
         "os.fsync = lambda _: os.kill(os.getpid(), 9); write_whole(sys.argv[1], b'new')"
     )
     assert subprocess.run([sys.executable, "-c", code, path]).returncode == -signal.SIGKILL

@@ -11,8 +11,9 @@ from pathlib import Path
 import jinja2
 
 import zoo
-from zoo.gallery.pages import DESIGNS, INTERACTIONS
+from zoo.gallery.pages import INTERACTIONS, TITLES
 from zoo.gallery.record import THUMBNAIL
+from zoo.problem.design import designs_of
 from zoo.registry import entries
 from zoo.registry.entry import Entry
 from zoo.report.exhibits import as_mathml
@@ -49,7 +50,9 @@ def _fillings(models: list[Entry]) -> dict[str, str]:
     cards = jinja2.Template((HERE / "cards.html").read_text("utf-8"), autoescape=True)
     public = sorted(zoo.__all__, key=lambda name: name[0].isupper())
     return {
-        "models": cards.render(entries=models, designs=DESIGNS, interactions=INTERACTIONS, thumbnail=THUMBNAIL),
+        "models": cards.render(
+            entries=models, designs=TITLES, interactions=INTERACTIONS, thumbnail=THUMBNAIL, designs_of=designs_of
+        ),
         "api": "\n\n".join(f"::: {getattr(zoo, name).__module__}.{name}" for name in public),
     }
 

@@ -7,20 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from zoo.errors import ZooError, ZooWarning
-from zoo.home import relocate_caches
-from zoo.importing import hush_libraries
+from zoo.runtime.home import relocate_caches
+from zoo.runtime.importing import hush_libraries
 
 if TYPE_CHECKING:
     from zoo.calibration.result import Calibration
-    from zoo.checking import Check
-    from zoo.comparing import compare, plot_comparison
     from zoo.data.datasets import dataset
     from zoo.data.reading import read
     from zoo.fit import Fit
     from zoo.inference.results import Diagnostics
     from zoo.many import fit_many
+    from zoo.many.comparing import compare, plot_comparison
     from zoo.many.fits import Fits
     from zoo.model import Model, get, load, models, register
+    from zoo.problem.check import Check
 
 __all__ = [
     "Calibration",
@@ -50,8 +50,8 @@ _HOMES = {
     "Diagnostics": "inference.results",
     "Fits": "many.fits",
     "fit_many": "many",
-    "compare": "comparing",
-    "plot_comparison": "comparing",
+    "compare": "many.comparing",
+    "plot_comparison": "many.comparing",
     "Calibration": "calibration.result",
 }
 

@@ -74,6 +74,10 @@ def announcing_through(voice: Callable[[str], None]) -> Iterator[None]:
         _VOICE.reset(token)
 
 
+def remarked(doubts: Iterable[str], notes: Iterable[str]) -> list[str]:
+    return [*(f"Warning: {text}" for text in doubts), *(f"Note: {text}" for text in notes)]
+
+
 def listing(items: Iterable[object], limit: int = 6) -> str:
     """Join items with commas, cutting a long list short."""
     texts = [str(item) for item in items]

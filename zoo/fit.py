@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from zoo import plots, storage
-from zoo.analysis import coexistence, equilibrium, export, forecasts, intervals, period, power_scaling, prediction
+from zoo.analysis import coexistence, export, intervals, power_scaling, prediction
 from zoo.analysis.coexistence import Rates
-from zoo.analysis.community import structure, surveys
 from zoo.analysis.conditions import Conditions, for_populations
-from zoo.data.later import read_like
+from zoo.analysis.equilibrium import equilibrium
+from zoo.data.reading import read_like
 from zoo.errors import ZooError, warn
 from zoo.inference.results import Diagnostics, Results
 
@@ -28,8 +28,8 @@ class Fit:
     Every interval is central. Answers that draw random numbers repeat exactly unless given a `seed`.
     """
 
-    def __init__(self, results: Results, priors: pd.DataFrame) -> None:
-        self._results, self._priors = results, priors
+    def __init__(self, results: Results) -> None:
+        self._results = results
 
     @property
     def name(self) -> str:
@@ -49,7 +49,7 @@ class Fit:
     @property
     def priors(self) -> pd.DataFrame:
         """Each parameter's prior in the data's units, and whether it was given or a default."""
-        return self._priors.copy()
+        return self._results.priors.copy()
 
     @property
     def versions(self) -> dict[str, str]:
@@ -94,6 +94,10 @@ class Fit:
             warn("This fit did not converge. Follow fit.diagnostics.warnings before you report this answer.")
         return self._results
 
+    def _answer(self, name: str, *arguments: Any, call: str = "") -> Any:
+        """One of the answers that depend on the design, which says why if it has none."""
+        return self._results.problem.design.answer(name, call or f"{name}()")(self._checked(), *arguments)
+
     def summary(self, prob: float = 0.9, *, standardized: bool = False) -> pd.DataFrame:
         """A row for each estimated parameter, with an interval of probability `prob`.
 
@@ -102,7 +106,7 @@ class Fit:
         abundances in units of their means.
         """
         if standardized:
-            return structure.standardized_summary(self._checked(), prob)
+            return self._answer("standardized_summary", prob, call="standardized=True")
         return intervals.summary(self._checked(), prob)
 
     def predict(
@@ -147,7 +151,7 @@ class Fit:
 
     def trajectories(self, *, prob: float = 0.9, draws: bool = False) -> pd.DataFrame:
         """The true abundances behind the censuses, per unit of effort, by `series`, `time` and `species`."""
-        return forecasts.trajectories(self._checked(), prob, draws)
+        return self._answer("trajectories", prob, draws)
 
     def forecast(
         self,
@@ -182,7 +186,7 @@ class Fit:
         pandas.DataFrame
             `series`, `time`, `species`, `median`, `lower` and `upper`.
         """
-        return forecasts.forecast(self._checked(), steps, covariates, noise, prob, draws, seed)
+        return self._answer("forecast", steps, covariates, noise, prob, draws, seed)
 
     def probability_below(
         self,
@@ -197,7 +201,7 @@ class Fit:
         `threshold` is per unit of effort: one number, or one for each species of interest. `covariates` is as in
         `forecast`.
         """
-        return forecasts.probability_below(self._checked(), threshold, steps, covariates, seed)
+        return self._answer("probability_below", threshold, steps, covariates, seed)
 
     def equilibrium(
         self, *, covariates: Conditions = None, offspring: str = "median", boundary: bool = False
@@ -214,7 +218,8 @@ class Fit:
             `return_rate`, at which a small disturbance fades. A community also has `settled`, where its path without
             noise ends up, and takes a list of values for a covariate, which adds the dimension `gradient`.
         """
-        return equilibrium.equilibrium(for_populations(self._checked(), offspring), covariates, boundary)
+        results = for_populations(self._checked(), offspring)
+        return (results.problem.design.find("answers", "equilibrium") or equilibrium)(results, covariates, boundary)
 
     def coexistence(
         self,
@@ -245,16 +250,15 @@ class Fit:
             and `unbounded`; `niche_difference` and `fitness_ratio` with intervals; the median invasion growth
             rates; and `measured`, which is False where the data lack one of the pair's coefficients.
         """
-        return coexistence.coexistence(
-            for_populations(self._checked(), offspring), germination, seed_survival, covariates, prob
-        )
+        results = for_populations(self._checked(), offspring)
+        return coexistence.coexistence(results, germination, seed_survival, covariates, prob)
 
     def period(self, *, covariates: Conditions = None) -> xr.Dataset:
         """Draws of the cycle's period: `linear`, near the equilibrium, and `orbit`, from the fitted start.
 
         Around an unstable node nothing turns near the equilibrium, so `linear` is NaN and only `orbit` is given.
         """
-        return period.period(self._checked(), covariates)
+        return self._answer("period", covariates)
 
     def prior_sensitivity(self) -> pd.DataFrame:
         """Which conclusions rest on the priors, by ArviZ's power scaling. It needs no new fit.
@@ -271,26 +275,26 @@ class Fit:
 
     def variance_partition(self, *, prob: float = 0.9) -> pd.DataFrame:
         """For a community: each species' variance, split among movement, growth, interactions and noise."""
-        return structure.variance_partition(self._checked(), prob)
+        return self._answer("variance_partition", prob)
 
     def sensitivity(self, to: str = "predictors", *, prob: float = 0.9) -> pd.DataFrame:
         """For a community: how far one standard deviation moves the next abundance, in units of its noise.
 
         `to` is ``"predictors"`` (over all species), ``"species"`` (each predictor on each species) or ``"pairs"``.
         """
-        return structure.sensitivity(self._checked(), to, prob)
+        return self._answer("sensitivity", to, prob)
 
     def correlations(self) -> xr.Dataset:
         """For a community: draws of the `residual` correlations, and of those in the response to the `environment`."""
-        return structure.correlations(self._checked())
+        return self._answer("correlations")
 
     def diversity(self, *, prob: float = 0.9, seed: int | None = None) -> pd.DataFrame:
         """For a community: each survey's richness and effective number of species, observed and predicted."""
-        return surveys.diversity(self._checked(), prob, seed)
+        return self._answer("diversity", prob, seed)
 
     def inverse_prediction(self, *, prob: float = 0.9, seed: int | None = None) -> pd.DataFrame:
         """For a community: each survey's predictors, predicted back from the change in its species."""
-        return surveys.inverse_prediction(self._checked(), prob, seed)
+        return self._answer("inverse_prediction", prob, seed)
 
     @property
     def plot_kinds(self) -> list[str]:
@@ -308,11 +312,11 @@ class Fit:
         """Write one self-contained HTML page: the verdict, estimates, figures and a methods paragraph."""
         from zoo.report import write_report
 
-        return write_report(self._results, self._priors, path)
+        return write_report(self._results, path)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the fit, with its data, to one NetCDF file. A failure leaves any earlier file whole."""
-        return storage.save(self._results, self._priors, path)
+        return storage.save(self._results, path)
 
     def __repr__(self) -> str:
         problem, table = (self._results.problem, intervals.summary(self._results, 0.9).dropna(axis=1, how="all"))

@@ -9,19 +9,17 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 import pandas as pd
 
-from zoo.builders.description import describe_priors
-from zoo.builders.options import Options, Settings, check_options
-from zoo.builders.problem import Problem, prepare
-from zoo.checking import Check
-from zoo.compat import import_diagnostics
-from zoo.data import reading
-from zoo.data.cells import Table
-from zoo.data.doubts import review
-from zoo.data.screening import check_formula, screen
-from zoo.errors import ZooError, announce, held_warnings, unknown, warn
-from zoo.importing import collector_paused
-from zoo.registry import card, entries, find_entry, load_entries, own_entries, registered
-from zoo.registry.entry import Design, Entry, Interaction, Time
+from zoo.data import Table, reading
+from zoo.errors import ZooError, announce, unknown, warn
+from zoo.problem import Options, Problem, Settings, check_options, sort_keywords
+from zoo.problem.check import Check
+from zoo.problem.design import check_designs, designs_of
+from zoo.problem.preparing import prepare_users
+from zoo.problem.screening import check_formula
+from zoo.registry import card, entries, find_entry, own_entries, registered
+from zoo.registry.entry import DESIGNS, Entry, Interaction, Time
+from zoo.registry.loading import load_entries
+from zoo.runtime.importing import collector_paused
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -34,20 +32,14 @@ def _generator(seed: int | None) -> np.random.Generator:
     return np.random.default_rng(check_options(Settings, {"seed": seed}).seed)
 
 
-def _take_reading(options: dict[str, Any]) -> dict[str, Any]:
-    """Take the options of `zoo.read` out of `options`."""
-    return {name: options.pop(name) for name in reading.OPTIONS if name in options}
-
-
 def _design(data: Any, params: Any, options: dict[str, Any]) -> tuple[Table | None, Mapping[str, Any], Options]:
     """The checked arguments of a simulation."""
     if not isinstance(params, Mapping | None):
         raise ZooError('params= takes a dict such as {"lambda": 200}. Pass a design table as data=.')
-    how = _take_reading(options)
-    checked = check_options(Options, options, reading.OPTIONS)
-    for text in checked.covariates.values():
+    request = sort_keywords(options, fits=False)
+    for text in request.options.covariates.values():
         check_formula(text)
-    return None if data is None else reading.as_table(data, **how), params or {}, checked
+    return None if data is None else reading.as_table(data, **request.reading), params or {}, request.options
 
 
 class Model:
@@ -67,20 +59,9 @@ class Model:
     def _repr_markdown_(self) -> str:
         return card.as_markdown(self._entry)
 
-    def _problem(
-        self, data: Any, options: dict[str, Any], likelihood: bool = False, also: tuple[str, ...] = ()
-    ) -> Problem:
-        how = _take_reading(options)
-        checked = check_options(Options, options, (*reading.OPTIONS, *also))
-        # The reader's warnings stay with the results, so that they reach the report and the saved fit.
-        with held_warnings() as doubts:
-            table = screen(reading.as_table(data, **how), self._entry, checked.columns, checked.covariates)
-            problem = prepare(self._entry, table, checked, likelihood)
-            review(table, self._entry, problem.reading, problem.data, checked.time_unit is not None, problem.remarks)
-        problem.remarks.warnings[:0] = dict.fromkeys(doubts)
-        if table.form:
-            problem.remarks.notes.append(f"{table.source} was read as {table.form}.")
-        return problem
+    def _problem(self, data: Any, options: dict[str, Any]) -> Problem:
+        request = sort_keywords(options, fits=False)
+        return prepare_users(self._entry, reading.with_doubts(data, **request.reading), request.options)
 
     def check(self, data: Any, **options: Any) -> Check:
         """Show how the data would be read, without fitting or compiling. It takes the data and options of `build`.
@@ -147,34 +128,26 @@ class Model:
         """
         given: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
         given |= {"method": method, "seed": seed, "progress": progress, "backend": backend}
-        settings = check_options(Settings, given)
+        request = sort_keywords(options | given)
         with collector_paused():
-            problem = self._problem(data, options, settings.method == "mle", tuple(Settings.model_fields))
+            table = reading.with_doubts(data, **request.reading)
+            problem = prepare_users(self._entry, table, request.options, method == "mle")
             announce(problem.remarks.notes, problem.remarks.warnings, progress)
 
             from zoo.analysis.simulation import known_truth
+            from zoo.fit import Fit
+            from zoo.inference import run_fit
 
-        fit = self._fit(problem, settings, known_truth(self._entry, data))
+        fit = Fit(run_fit(problem, request.settings, known_truth(self._entry, data)))
         for message in fit.diagnostics.warnings:
             if message not in problem.remarks.warnings:
                 warn(message)
         return fit
 
-    def _fit(self, problem: Problem, settings: Settings, truth: dict[str, float]) -> "Fit":
-        with collector_paused():
-            if settings.method == "nuts":
-                import_diagnostics()
-
-            from zoo.fit import Fit
-            from zoo.inference.fitting import infer
-
-        return Fit(infer(problem, settings, truth), describe_priors(problem))
-
     def build(self, data: Any, **options: Any) -> "pm.Model":
         """The plain PyMC model, to extend or sample yourself. It takes the options of `fit`."""
         problem = self._problem(data, options)
-        for message in problem.remarks.warnings:
-            warn(message)
+        announce((), problem.remarks.warnings, progress=False)
 
         from zoo.builders.blueprint import build
 
@@ -190,14 +163,13 @@ class Model:
 
         count, rng = intervals.whole_number("draws", draws, 100_000), _generator(seed)
         problem = self._problem(data, options)
-        for message in problem.remarks.warnings:
-            warn(message)
+        announce((), problem.remarks.warnings, progress=False)
 
         from zoo.inference.fitting import prior_sampler
 
         draw, dims = prior_sampler(problem)
         prior = draw(rng, count)
-        simulated = simulation.simulate_observations(problem, prior, rng)
+        simulated = simulation.observe(problem, prior, rng)[0]
         if (failed := np.isnan(simulated).any(axis=1).mean()) > 0.1:
             warn(
                 f"In {failed:.0%} of prior draws the population blows up or goes below zero, and is NaN from there on. "
@@ -273,7 +245,7 @@ class Model:
         """
         from zoo.analysis.intervals import whole_number
         from zoo.calibration.running import calibrate
-        from zoo.workers import check_workers
+        from zoo.runtime.workers import check_workers
 
         check_workers(executor, workers, scheduler)
         count, seed = whole_number("fits", fits, 10_000), check_options(Settings, {"seed": seed}).seed
@@ -304,13 +276,10 @@ def models(
         Keep the models that fit this kind of data.
     """
     interaction = interaction.replace("-", "_") if isinstance(interaction, str) else interaction
-    for name, value, kind in (
-        ("time", time, Time),
-        ("interaction", interaction, Interaction),
-        ("design", design, Design),
-    ):
-        if value is not None and value not in get_args(kind):
-            raise unknown(name, value, get_args(kind))
+    choices = {"time": get_args(Time), "interaction": get_args(Interaction), "design": DESIGNS}
+    for (name, known), value in zip(choices.items(), (time, interaction, design), strict=True):
+        if value is not None and value not in known:
+            raise unknown(name, value, known)
     if not isinstance(species, int | np.integer | None):
         raise ZooError(f"species={species!r} cannot be used. Give the number of species, such as 2.")
     rows = {
@@ -318,7 +287,7 @@ def models(
         for name, e in entries().items()
         if time in (None, e.time)
         and interaction in (None, *e.interaction)
-        and design in (None, *e.designs, *["series"] * ("community" in e.designs))
+        and design in (None, *(name for own in designs_of(e) for name in own.tables))
         and (species is None or e.species.allows(species))
     }
     columns = ["title", "species", "time", "interaction", "designs"]
@@ -335,7 +304,7 @@ def register(path: str | os.PathLike[str]) -> list[str]:
     ZooError
         For a mistake in an entry or its functions, which it names. Nothing is then registered.
     """
-    from zoo.dynamics.vetting import vet
+    from zoo.growth.vetting import vet
 
     if not isinstance(path, str | os.PathLike):
         raise ZooError('register takes the path of a registry file, as in zoo.register("my_models.toml").')
@@ -348,7 +317,8 @@ def register(path: str | os.PathLike[str]) -> list[str]:
         sys.modules.pop(entry.growth.partition(":")[0], None)
     for name, entry in loaded.items():
         try:
-            vet(entry)
+            check_designs(entry)
+            vet(entry, [design.vet for design in designs_of(entry)])
         except ZooError as error:
             raise ZooError(f'{path.name}, entry "{name}": {error}') from error.__cause__
     registered.update(loaded)
@@ -360,4 +330,4 @@ def load(path: str | os.PathLike[str]) -> "Fit":
     from zoo import storage
     from zoo.fit import Fit
 
-    return Fit(*storage.load(path))
+    return Fit(storage.load(path))

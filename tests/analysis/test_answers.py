@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 import zoo
-from zoo.compat import import_arviz
+from zoo.runtime.compat import import_arviz
 
 CYCLE = {"alpha": 0.55, "beta": 0.028, "gamma": 0.8, "delta": 0.024, "initial": [34, 3]}
 
@@ -91,20 +91,6 @@ def test_the_period_of_a_cycle_far_from_an_unstable_node(r, m):
         period = fit.period()
     assert period.linear.isnull().all()
     np.testing.assert_allclose(period.orbit, solved.t_events[0][-1] - solved.t_events[0][-3], rtol=0.01)
-
-
-@pytest.mark.parametrize(
-    ("name", "params", "exact"),
-    [
-        ("ricker", {"lambda": 3, "alpha": 0.002}, lambda half: (np.log(3) + half) / 0.002),
-        ("gompertz", {"a": 2.5, "c": 0.6}, lambda half: np.exp((2.5 + half) / 0.4)),
-    ],
-)
-def test_a_stock_grows_by_mean_recruitment(pinned, name, params, exact):
-    fit = pinned(name, params | {"sigma": 0.7}, pd.DataFrame({"stock": range(20, 900, 20)}), observation="lognormal")
-    with pytest.warns(zoo.ZooWarning, match='offspring="mean"'):
-        np.testing.assert_allclose(fit.equilibrium().abundance, exact(0))
-    np.testing.assert_allclose(fit.equilibrium(offspring="mean").abundance, exact(fit.posterior.sigma**2 / 2))
 
 
 def test_mean_offspring_do_not_apply_to_censuses(example):

@@ -10,9 +10,9 @@ from scipy import stats
 import zoo
 from zoo.builders import counts
 from zoo.builders.blueprint import build
-from zoo.builders.families import FAMILIES
 from zoo.inference.density import Density
 from zoo.inference.engine.lowering import evaluate
+from zoo.problem.families import FAMILIES
 
 BH, QUIET = zoo.get("beverton_holt"), {"seed": 1, "progress": False}
 DESIGN = pd.DataFrame({"density": np.tile([0, 1, 2, 4, 8, 16], 4)})
@@ -127,3 +127,10 @@ def test_past_64_bits_the_advice_works():
         BH.fit(table, observation="poisson", **QUIET)
     fit = BH.fit(table, observation="lognormal", method="mle", **QUIET)
     assert fit.summary()["mean"]["lambda"] == pytest.approx(3e19, rel=0.15)
+
+
+@pytest.mark.parametrize("phi", [0.05, 3, 1e5])
+def test_negative_binomial_against_scipy(phi):
+    y, mu = np.array([0, 0, 1, 7, 900]), np.array([1e-9, 40, 0.2, 7, 300])
+    ours = evaluate(pm.logp(counts.NegativeBinomial.dist(mu, np.float64(phi)), y))
+    np.testing.assert_allclose(ours, stats.nbinom.logpmf(y, phi, phi / (mu + phi)), rtol=1e-8, atol=1e-9)

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from zoo import ZooError
-from zoo.data import nodes
 from zoo.data.cells import Table
 from zoo.data.formats import arrays, bulk, plain, text
 from zoo.data.reading import as_table
+from zoo.designs.series import nodes
 from zoo.errors import held_warnings
 
 CELLS = [

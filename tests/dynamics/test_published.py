@@ -7,9 +7,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import zoo
-from zoo.builders.kernel import make_kernel
-from zoo.dynamics.functions import next_step
+from zoo.growth.functions import next_step
 from zoo.registry import find_entry
+from zoo.solver.kernel import make_kernel
 
 
 def consumer(eaten):

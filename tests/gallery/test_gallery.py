@@ -9,13 +9,13 @@ import pytest
 
 import zoo
 from zoo import gallery
-from zoo.gallery import pages, plan, running
-from zoo.registry import entries, load_entries
+from zoo.gallery import pages, plan, running, sources
+from zoo.registry import entries, own_entries
 from zoo.registry.page import Page, Study
 
 ROOT = Path(__file__).parents[2]
 # An entry that the generator has never met, with none of a page's fields.
-NEW = entries()["beverton_holt"].model_copy(update={"name": "newt", "title": "Newt", "page": Page(), "variations": {}})
+NEW = entries()["beverton_holt"].model_copy(update={"name": "newt", "title": "Newt"})
 
 
 def contents(folder):
@@ -23,8 +23,8 @@ def contents(folder):
 
 
 def use(patch, *chosen):
-    for home in ("zoo.gallery", "zoo.registry"):
-        patch.setattr(f"{home}.entries", lambda: {entry.name: entry for entry in chosen})
+    for home in ("zoo.gallery.own_entries", "zoo.registry.entries"):
+        patch.setattr(home, lambda: {entry.name: entry for entry in chosen})
 
 
 @pytest.fixture(scope="module")
@@ -140,13 +140,20 @@ def test_an_unknown_name_and_a_foreign_file_are_refused(folder, no_fitting):
     ("old", "new", "message"),
     [
         ('related = ["leslie_gower"', 'related = ["nobody"', r'"beverton_holt", page\.related.*nobody'),
-        ("arguments = ['observation=", "arguments = ['observation ", r'"beverton_holt", page\.studies\.0\.arguments'),
+        ("arguments = ['observation=", "arguments = ['observation ", r"beverton_holt.toml, studies\.0\.arguments"),
     ],
 )
-def test_a_broken_page_field_is_named(tmp_path, old, new, message):
-    (tmp_path / "r.toml").write_text((ROOT / "registry.toml").read_text("utf-8").replace(old, new, 1), "utf-8")
+def test_a_broken_page_field_is_named(tmp_path, monkeypatch, old, new, message):
+    text = (sources.FOLDER / "beverton_holt.toml").read_text("utf-8")
+    (tmp_path / "beverton_holt.toml").write_text(text.replace(old, new, 1), "utf-8")
+    monkeypatch.setattr(sources, "FOLDER", tmp_path)
     with pytest.raises(zoo.ZooError, match=message):
-        load_entries(tmp_path / "r.toml")
+        sources.with_pages(entries())
+
+
+def test_pages_are_in_the_sources_and_each_source_has_an_entry():
+    assert all(entry.page == Page() and not entry.variations for entry in own_entries().values())
+    assert {path.stem for path in sources.FOLDER.glob("*.toml")} <= set(own_entries())
 
 
 def test_names_stay_text_in_markdown():

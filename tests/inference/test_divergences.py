@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import zoo
-from zoo.builders import focal
 from zoo.builders.blueprint import Blueprint, Pace
+from zoo.designs.focal import builder as focal
 from zoo.inference import sampler
 from zoo.inference.density import Density
 from zoo.inference.nuts import MAX_BLOCKED, MAX_DIVERGENT
@@ -17,7 +17,7 @@ from zoo.inference.nuts import MAX_BLOCKED, MAX_DIVERGENT
 def chains_of(logp, size, door):
     with pm.Model() as model:
         blueprint = Blueprint(None, model)
-        blueprint.standard(x := pm.Flat("x", shape=(size,)), size, latent=False)
+        x = blueprint.standard(pm.Flat, "x", size, latent=False)
         pm.Potential("shape", logp(x))
     density = Density(blueprint)
     settings = {"draws": 1000, "tune": 300, "chains": 2, "target_accept": 0.8, "seed": 1, "progress": False}

@@ -17,17 +17,17 @@ from pytensor.raise_op import Assert
 from scipy import linalg, special
 
 import zoo
-from zoo.builders import focal
 from zoo.builders.blueprint import build
-from zoo.builders.path import Path
-from zoo.cache import cache_fault
 from zoo.cli import main
+from zoo.designs.focal import builder as focal
 from zoo.inference import fitting, sampler
 from zoo.inference.bending import Bends
 from zoo.inference.density import Density
 from zoo.inference.engine import machine
 from zoo.inference.engine.lowering import evaluate
 from zoo.inference.routes import compiled
+from zoo.runtime.cache import cache_fault
+from zoo.solver.path import Path
 
 BH = zoo.get("beverton_holt")
 PLANTS = BH.simulate(data=pd.DataFrame({"density": np.tile([0, 1, 2, 4, 8, 16], 4)}), seed=4)

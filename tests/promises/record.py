@@ -5,14 +5,14 @@ It only adds. Signatures that are on record stay as they are.
 
 import inspect
 from dataclasses import fields, is_dataclass
-from importlib import import_module
 from pathlib import Path
 
 import zoo
-from zoo.builders.options import Options
 from zoo.cli.arguments import make_parser
 from zoo.data.datasets import _SOURCES
-from zoo.plots.catalogue import KINDS
+from zoo.problem import design_named
+from zoo.problem.options import Options
+from zoo.registry.entry import DESIGNS
 
 HERE = Path(__file__).parent
 
@@ -41,9 +41,8 @@ def interface():
                 lines += _arguments(path, member, 1) if inspect.isfunction(member) else [path]
     lines += [f"option {name} = {field.default!r}" for name, field in Options.model_fields.items()]
     lines += [f"model {name}" for name in zoo.models().index] + [f"dataset {name}" for name in _SOURCES]
-    for name, kind in KINDS:
-        module, function = kind.function.split(":")
-        lines += _arguments(f"plot {name}", getattr(import_module(f"zoo.plots.{module}"), function), 1)
+    for kind in (kind for design in DESIGNS for kind in design_named(design).figures.values()):
+        lines += _arguments(f"plot {kind.name}", kind.draw, 1)
     for command, parser in make_parser()._subparsers._group_actions[0].choices.items():
         lines += [f"zoo {command} {flag}" for action in parser._actions for flag in action.option_strings]
         places = [action for action in parser._actions if not action.option_strings]

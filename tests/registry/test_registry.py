@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import zoo
-from zoo.registry import load_entries
 from zoo.registry.distributions import parse_prior
+from zoo.registry.loading import load_entries
 
 REGISTRY = Path(__file__).parents[2] / "registry.toml"
 

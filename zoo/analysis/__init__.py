@@ -1,1 +1,1 @@
-"""What follows from a fit: summaries, predictions, equilibria, coexistence, periods and simulations."""
+"""Answers that suit any fit: summaries, equilibria, invasion, simulation and ranking."""

@@ -10,13 +10,12 @@ import pandas as pd
 
 from zoo.analysis.conditions import Conditions, among, parameters_at, warn_of_structure
 from zoo.analysis.intervals import MOST_DRAWS, interval
-from zoo.builders.problem import Problem
 from zoo.data.cells import label
-from zoo.data.focal import FocalData
-from zoo.dynamics.functions import growth
 from zoo.errors import ZooError, listing, warn
-from zoo.inference.results import Draws, Results
-from zoo.registry.entry import Entry
+from zoo.growth.functions import growth
+from zoo.inference.results import Results
+from zoo.problem import Draws, Problem
+from zoo.registry import Entry
 
 Rates: TypeAlias = float | str | Mapping[str, float] | pd.Series | None
 OUTCOMES = ("coexist", "a_wins", "b_wins", "priority", "neither", "unbounded")
@@ -119,23 +118,16 @@ def mutual_invasion(community: Community, typical: np.ndarray) -> Iterator[Pair]
         tolerated = [alpha[:, i, i] * alone[i] * community.germination[i] for i in (a, b)]
         compete = (ab * aa > 0) & (ba * bb > 0) & community.entry.has_crowding_index
         ratio = tolerated[0] / tolerated[1] * np.sqrt(ba * bb / (ab * aa))
-        yield Pair(
-            a,
-            b,
-            outcome,
-            invasion,
-            np.where(compete, np.sqrt(ab * ba / (aa * bb)), np.nan),
-            np.where(compete & a_lives & b_lives & ~unbounded, ratio, np.nan),
-        )
+        overlap = np.where(compete, np.sqrt(ab * ba / (aa * bb)), np.nan)
+        yield Pair(a, b, outcome, invasion, overlap, np.where(compete & a_lives & b_lives & ~unbounded, ratio, np.nan))
 
 
 def _shares(problem: Problem, name: str, given: Rates) -> np.ndarray:
     """One share for each species, from a number, a mapping or a column of the data."""
     data, values = problem.data, given
     if isinstance(given, str):
-        column = pd.Series(problem.table.numbers(given)[data.row]).groupby(
-            np.array(data.species)[data.observed_species]
-        )
+        owners = np.array(data.species)[data.observed_species]
+        column = pd.Series(problem.table.numbers(given)[data.row]).groupby(owners)
         if (column.nunique() > 1).any():
             raise ZooError(f'Column "{given}" varies within a species. Give {name}= one value for each species.')
         values = column.first()
@@ -158,7 +150,7 @@ def _shares(problem: Problem, name: str, given: Rates) -> np.ndarray:
 
 def can_invade(problem: Problem) -> bool:
     """Whether one coefficient gives the strength of each pair, in a community that nothing enters from outside."""
-    closed = not problem.options.immigration and problem.data.design != "community"
+    closed = problem.design.closed and not problem.options.immigration
     return closed and problem.entry.interaction_parameter is not None
 
 
@@ -180,7 +172,7 @@ def pairs(
     if germination is not None or survival is not None:
         if germination is None or survival is None:
             raise ZooError("A seed bank needs both germination= and seed_survival=. Give the other too.")
-        if not isinstance(problem.data, FocalData):
+        if "germination" not in problem.design.options:
             raise ZooError("A seed bank is for seed counts; growth fitted to censuses includes it. Leave it out.")
         seed_bank = _shares(problem, "germination", germination), _shares(problem, "seed_survival", survival)
     community = Community(entry, parameters_at(problem, results.pooled(MOST_DRAWS), conditions), *seed_bank)

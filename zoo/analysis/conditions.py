@@ -7,13 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from zoo.builders.expectation import shifted
-from zoo.builders.problem import Problem
-from zoo.data.cells import Table
-from zoo.data.focal import FocalData
-from zoo.dynamics.functions import growth, own_parameters
+from zoo.data import Table
 from zoo.errors import ZooError, listing, unknown, warn
-from zoo.inference.results import Draws, Results, pooled
+from zoo.growth.functions import growth, own_parameters, shifted
+from zoo.inference.results import Results, pooled
+from zoo.problem import Draws, Problem
 
 Conditions: TypeAlias = Mapping[str, Any] | pd.DataFrame | None
 
@@ -40,9 +38,8 @@ def condition_table(problem: Problem, conditions: Conditions, rows: int) -> Tabl
     for name, value in given.items():
         if np.size(value) not in (1, rows):
             raise ZooError(f'covariates=: give "{name}" one value{f", or {rows}" * (rows > 1)}, not {np.size(value)}.')
-    table = Table(
-        pd.DataFrame({k: np.resize(np.asarray(x), rows) for k, x in given.items()}, range(rows)), "covariates="
-    )
+    columns = {name: np.resize(np.asarray(x), rows) for name, x in given.items()}
+    table = Table(pd.DataFrame(columns, range(rows)), "covariates=")
     for name in given:
         table.refuse(name, pd.isna(table.labels(name)), "missing", "Give a value, or leave the covariate out.")
     return table
@@ -68,10 +65,8 @@ def parameters_at(problem: Problem, draws: Draws, conditions: Conditions) -> Dra
 
 def among(parameters: Draws, species: list[int]) -> Draws:
     """The parameters of a community of these species only."""
-    return {
-        name: x if x.ndim == 1 else x[:, species] if x.ndim == 2 else x[:, species][:, :, species]
-        for name, x in parameters.items()
-    }
+    rows = {name: x[:, species] if x.ndim > 1 else x for name, x in parameters.items()}
+    return {name: x[:, :, species] if x.ndim > 2 else x for name, x in rows.items()}
 
 
 def _multiplied(results: Results, excess: np.ndarray) -> Results:
@@ -103,7 +98,7 @@ def for_populations(results: Results, offspring: str) -> Results:
     problem = results.problem
     if offspring not in ("median", "mean"):
         raise unknown("choice of offspring", offspring, ("median", "mean"))
-    if not isinstance(problem.data, FocalData):
+    if "offspring" not in problem.design.options:
         if offspring == "mean":
             warn('offspring="mean" is for offspring or recruits, and changes nothing in censuses. Leave it out.')
         return results

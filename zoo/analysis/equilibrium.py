@@ -5,15 +5,13 @@ import itertools
 import numpy as np
 import xarray as xr
 
-from zoo.analysis.community import equilibrium as community
 from zoo.analysis.conditions import Conditions, parameters_at, warn_of_structure
 from zoo.analysis.intervals import by_chain, labelled
 from zoo.analysis.roots import interior, search, slopes
-from zoo.builders.problem import Problem
-from zoo.builders.quantities import element_name
-from zoo.dynamics.functions import log_growth
 from zoo.errors import ZooError, listing, warn
-from zoo.inference.results import Draws, Results
+from zoo.growth.functions import log_growth
+from zoo.inference.results import Results
+from zoo.problem import Draws, Problem, element_name
 
 _NEUTRAL = 1e-9
 # Each further species doubles the number of ways to leave some out.
@@ -42,13 +40,8 @@ def exponents(problem: Problem, n: np.ndarray, parameters: Draws) -> np.ndarray:
     return np.take_along_axis(values, np.argsort(-values.real, axis=1), axis=1)
 
 
-def _mind_the_design(problem: Problem, parameters: Draws) -> None:
+def _mind_unmet_pairs(problem: Problem, parameters: Draws) -> None:
     data = problem.data
-    if data.design == "stock_recruit":
-        warn(
-            "This equilibrium takes each recruit to become one unit of stock, for one step. If they are in different "
-            "units, or adults survive, multiply recruits by their lifetime contribution to the stock and fit again."
-        )
     name = problem.entry.interaction_parameter
     if name and parameters[name].ndim == 3 and problem.options.interactions != "shared":
         unmet = np.argwhere((~data.meets & ~problem.quantities[name].fixed)[:, : len(data.species)])
@@ -100,22 +93,16 @@ def _warn_of_kind(first: dict[str, np.ndarray], feasible: np.ndarray) -> None:
 
 def equilibrium(results: Results, conditions: Conditions, boundary: bool = False) -> xr.Dataset:
     problem = results.problem
-    if problem.data.design == "community":
-        if boundary:
-            raise ZooError("For a community, `settled` shows which species are lost. Leave boundary= out.")
-        return community.equilibrium(results, conditions)
     parameters = parameters_at(problem, results.pooled(), conditions)
     warn_of_structure(problem)
-    _mind_the_design(problem, parameters)
+    _mind_unmet_pairs(problem, parameters)
     with np.errstate(all="ignore"):
         found = {name: _describe(problem, n, parameters) for name, n in interior(problem, parameters).items()}
         _warn_of_kind(next(iter(found.values())), np.any([x["feasible"] for x in found.values()], axis=0))
         for name, n in (_boundary(problem, parameters) if boundary else {}).items():
             cleared = np.where(n < 1e-99 * problem.scales.abundance[: n.shape[1]], 0, n)
-            found[name] = _describe(problem, n, parameters) | {
-                "abundance": cleared,
-                "feasible": np.isfinite(n).all(axis=1),
-            }
+            exists = np.isfinite(n).all(axis=1)
+            found[name] = _describe(problem, n, parameters) | {"abundance": cleared, "feasible": exists}
     each = [labelled(problem.axes, by_chain(results, x), {"abundance": ("species",)}) for x in found.values()]
     if len(each) == 1 and not boundary:
         return each[0]

@@ -6,12 +6,10 @@ import numpy as np
 import xarray as xr
 
 from zoo.analysis.intervals import by_chain, labelled
-from zoo.builders.expectation import expected_draws
-from zoo.builders.families import detection_limits
-from zoo.builders.problem import Problem
-from zoo.compat import inference_data
 from zoo.errors import ZooError
-from zoo.inference.results import Dims, Draws, Results
+from zoo.inference.results import Dims, Results
+from zoo.problem import Draws, Problem, detection_limits
+from zoo.runtime.compat import inference_data
 
 _OBSERVED: Dims = {"observed": ("observation",)}
 
@@ -26,13 +24,14 @@ def log_density(problem: Problem, expected: np.ndarray, dispersion: Any, which: 
     """Of the observations `which`, along the last axis, by the same PyMC distributions as in the model."""
     import pymc as pm
 
+    from zoo.builders import counts
     from zoo.inference.engine.lowering import evaluate
 
     data, family = problem.data, problem.family
     observed = data.observed[which]
     # PyMC checks a parameter as a whole, so one impossible value would spoil all the others.
     possible = np.isfinite(expected) & (expected > 0 if family.censors_zeros else (expected >= 0) | (not family.counts))
-    kind, arguments = family.pymc(pm, np.where(possible, expected, 1), dispersion)
+    kind, arguments = family.pymc(pm, counts, np.where(possible, expected, 1), dispersion)
     logp = evaluate(pm.logp(kind.dist(**arguments), observed.astype(np.int64 if family.counts else float)))
     if family.censors_zeros and not observed.all():
         limits = detection_limits(data.observed, data.observed_species)[which]
@@ -41,7 +40,7 @@ def log_density(problem: Problem, expected: np.ndarray, dispersion: Any, which: 
 
 
 def pointwise_log_likelihood(problem: Problem, draws: Draws, expected: np.ndarray) -> np.ndarray:
-    return log_density(problem, expected, problem.dispersion(draws, problem.data.observed_species))
+    return log_density(problem, expected, problem.dispersion(draws))
 
 
 def _observed(problem: Problem) -> xr.Dataset:
@@ -63,22 +62,17 @@ def to_idata(results: Results, log_likelihood: bool, posterior_predictive: bool,
                 "likelihood. For predictive draws, use predict(draws=True)."
             )
         draws, extra = results.pooled(), {}
-        expected = expected_draws(problem.entry, draws, problem.data)
+        expected = problem.expected(draws)
         if log_likelihood:
             extra["log_likelihood"] = pointwise_log_likelihood(problem, draws, expected)
         if posterior_predictive:
-            dispersion = problem.dispersion(draws, problem.data.observed_species)
-            extra["posterior_predictive"] = problem.family.draw(results.rng(seed), expected, dispersion)
+            extra["posterior_predictive"] = problem.scatter(results.rng(seed), expected, draws)
         for group, values in extra.items():
             groups[group] = labelled(problem.axes, by_chain(results, {"observed": values}), _OBSERVED)
     return inference_data(groups)
 
 
 def prior_idata(problem: Problem, prior: Draws, dims: Dims, simulated: np.ndarray) -> Any:
-    return inference_data(
-        {
-            "prior": labelled(problem.axes, {name: x[None] for name, x in prior.items()}, dims),
-            "prior_predictive": labelled(problem.axes, {"observed": simulated[None]}, _OBSERVED),
-            "observed_data": _observed(problem),
-        }
-    )
+    drawn = labelled(problem.axes, {name: x[None] for name, x in prior.items()}, dims)
+    made = labelled(problem.axes, {"observed": simulated[None]}, _OBSERVED)
+    return inference_data({"prior": drawn, "prior_predictive": made, "observed_data": _observed(problem)})

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from zoo.builders.quantities import Axes
 from zoo.errors import ZooError
 from zoo.inference.results import Results
+from zoo.problem import Axes
 
 # Answers that need a simulation for each draw use at most this many.
 MOST_DRAWS = 4000
@@ -47,6 +47,10 @@ def tabulate(labels: pd.DataFrame, values: np.ndarray, prob: float, draws: bool)
     return repeated.assign(draw=np.repeat(np.arange(len(values)), len(labels)), value=values.ravel())
 
 
+def described(rows: pd.DataFrame, prob: float) -> pd.DataFrame:
+    return pd.DataFrame({"mean": rows.mean(), "sd": rows.std(), **interval(rows.to_numpy(), prob)})
+
+
 def summary(results: Results, prob: float) -> pd.DataFrame:
     table = results.table
     if "estimate" in table:
@@ -54,8 +58,7 @@ def summary(results: Results, prob: float) -> pd.DataFrame:
         centre = table.estimate
         table = table.assign(mean=centre, sd=table.error, median=centre, lower=centre - reach, upper=centre + reach)
     else:
-        rows = results.rows()
-        table = table.assign(mean=rows.mean(), sd=rows.std(), **interval(rows.to_numpy(), prob))
+        table = table.assign(**described(results.rows(), prob))
     return table.reindex(columns=COLUMNS).rename_axis("parameter")
 
 

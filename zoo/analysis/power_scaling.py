@@ -10,11 +10,11 @@ from zoo.analysis.coexistence import pairs
 from zoo.analysis.conditions import parameters_at
 from zoo.analysis.intervals import MOST_DRAWS
 from zoo.analysis.roots import resting_state
-from zoo.builders.quantities import element_name
-from zoo.compat import power_sensitivity
 from zoo.errors import ZooError, held_warnings, listing, warn
 from zoo.inference.checks import pressed
-from zoo.inference.results import LOG_LIKELIHOOD, LOG_PRIOR, Results, elements, pooled
+from zoo.inference.results import LOG_LIKELIHOOD, LOG_PRIOR, Results, pooled
+from zoo.problem import element_name
+from zoo.runtime.compat import power_sensitivity
 
 # The threshold that the method's authors suggest.
 SENSITIVE = 0.05
@@ -26,7 +26,7 @@ def _answers(results: Results) -> dict[str, np.ndarray]:
     """What follows from the parameters at the baseline, where the fit has such answers."""
     problem, species = results.problem, results.problem.data.species
     found: dict[str, np.ndarray] = {}
-    if problem.data.design not in ("focal", "series") or len(species) > _MOST_SPECIES:
+    if not problem.design.closed or len(species) > _MOST_SPECIES:
         return found
     with held_warnings(), np.errstate(all="ignore"):
         with suppress(ZooError):
@@ -47,19 +47,15 @@ def prior_sensitivity(results: Results) -> pd.DataFrame:
     if LOG_PRIOR not in results.sample_stats:
         raise ZooError("This fit was saved without the log prior of each draw. Fit again, with the same seed.")
     logs = pooled({name: results.sample_stats[name] for name in (LOG_PRIOR, LOG_LIKELIHOOD)}, MOST_DRAWS)
-    rows = elements(results.problem, results.pooled(MOST_DRAWS), results.dims)[results.table.index]
+    rows = results.rows(results.pooled(MOST_DRAWS))
     rows = pd.concat([rows, pd.DataFrame(_answers(results), rows.index)], axis=1)
     # On ranks, no choice of units or of a log scale changes the answer, and a long tail cannot dominate it.
     scores = ndtri((rows.rank().to_numpy() - 0.5) / len(rows))
-    table = pd.DataFrame(
-        {
-            "prior": power_sensitivity(scores, logs[LOG_PRIOR]),
-            "likelihood": power_sensitivity(scores, logs[LOG_LIKELIHOOD]),
-            # The derivative of a posterior mean by the log of the power is its covariance with the log prior.
-            "shift": -np.log(2) * scores.T @ (logs[LOG_PRIOR] - logs[LOG_PRIOR].mean()) / len(scores),
-        },
-        index=rows.columns.rename("quantity"),
-    )
+    table = pd.DataFrame(index=rows.columns.rename("quantity"))
+    table["prior"] = power_sensitivity(scores, logs[LOG_PRIOR])
+    table["likelihood"] = power_sensitivity(scores, logs[LOG_LIKELIHOOD])
+    # The derivative of a posterior mean by the log of the power is its covariance with the log prior.
+    table["shift"] = -np.log(2) * scores.T @ (logs[LOG_PRIOR] - logs[LOG_PRIOR].mean()) / len(scores)
     moved = table[["prior", "likelihood"]] >= SENSITIVE
     table["diagnosis"] = np.where(moved.prior, np.where(moved.likelihood, BOTH, PRIOR), ROBUST)
     # No power moves a bound.

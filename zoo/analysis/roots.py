@@ -4,12 +4,11 @@ import itertools
 
 import numpy as np
 
-from zoo.builders.problem import Problem
-from zoo.dynamics.functions import at_rest, companion, log_growth
-from zoo.dynamics.tensor import solve
 from zoo.errors import ZooError
-from zoo.inference.results import Draws
-from zoo.registry.entry import Entry
+from zoo.growth.functions import at_rest, companion, log_growth
+from zoo.growth.tensor import solve
+from zoo.problem import Draws, Problem
+from zoo.registry import Entry
 
 ONLY = "interior"
 # Searches start at these multiples of the typical abundance, and give up beyond `_REACH` times it, either way.
@@ -50,9 +49,8 @@ def search(problem: Problem, parameters: Draws, present: list[int]) -> list[np.n
         starts += [np.array(x) for x in itertools.product((0.03, 3), repeat=len(present)) if len(set(x)) > 1]
     # An absent species is at zero or, where growth per head has only a limit there, all but zero.
     alone = np.tile(typical * np.isin(range(width), present), (count, 1))
-    defined = np.isfinite(slopes(problem.entry, alone, parameters)) & np.isfinite(
-        log_growth(problem.entry, alone, parameters)[..., None]
-    )
+    rates = log_growth(problem.entry, alone, parameters)
+    defined = np.isfinite(slopes(problem.entry, alone, parameters)) & np.isfinite(rates[..., None])
     found = []
     for multiple in starts:
         start = typical * (0.0 if defined.all(axis=(1, 2)).any() else 1e-100)

@@ -1,1 +1,1 @@
-"""The statistics: priors, observation families and a PyMC builder for each design."""
+"""The PyMC parts that designs share: priors, random effects, the interaction matrix and the likelihood."""

@@ -3,20 +3,16 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any, Generic
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
-from zoo.builders.counts import check_size
-from zoo.builders.families import detection_limits
-from zoo.builders.problem import Problem
-from zoo.builders.quantities import Quantity, quantile, truncated
-from zoo.dynamics.functions import load_function
+from zoo.builders import counts
+from zoo.problem import D, Problem, Quantity, detection_limits, quantile, truncated
 from zoo.registry.distributions import Prior
-from zoo.registry.entry import Design
 
 FULL_DEPTH = 10
 Sampler = Callable[[np.random.Generator, int], np.ndarray]
@@ -39,8 +35,10 @@ def dial(value: Any) -> Any:
     return pytensor.shared(np.asarray(value, dtype=float), shape=np.shape(value))
 
 
-def scatter(parts: list[tuple[np.ndarray, Any]], shape: tuple[int, ...]) -> Any:
-    """An array put together from vectors, each with the flat positions that it fills."""
+def scatter(parts: list[tuple[np.ndarray, Any]], shape: tuple[int, ...], rest: Any = 0.0) -> Any:
+    """An array put together from vectors, each with the flat positions that it fills. `rest` fills any others."""
+    others = np.setdiff1d(np.arange(np.prod(shape, dtype=int)), np.concatenate([[], *(where for where, _ in parts)]))
+    parts = [*parts, (others, constant(np.broadcast_to(rest, shape).ravel()[others]))]
     parts = [(where, values) for where, values in parts if len(where)]
     order = np.argsort(np.concatenate([where for where, _ in parts]))
     flat = pt.concatenate([values for _, values in parts])
@@ -98,7 +96,7 @@ class Pace:
 
 
 @dataclass
-class Blueprint:
+class Blueprint(Generic[D]):
     """`results` are the variables that a fit keeps; `workings` are read only by inference.
 
     `anchor`, from 0 to 1, pulls a deterministic path toward the counts while a start is sought. `states` are
@@ -106,7 +104,7 @@ class Blueprint:
     its posterior's shape sets the `pace`.
     """
 
-    problem: Problem
+    problem: Problem[D]
     model: pm.Model
     free: list[Free] = field(default_factory=list)
     results: dict[str, tuple[Any, tuple[str, ...]]] = field(default_factory=dict)
@@ -206,17 +204,13 @@ class Blueprint:
         quantity = self.problem.quantities[name]
         return self.keep(name, self.declare(quantity), quantity.dims)
 
-    def standard(self, variable: Any, size: int, latent: bool, start: Any = 0.0, step: float = 1.0) -> None:
-        """Register unknowns that are standard normal wherever the data are silent."""
-        self.free.append(
-            Free(
-                variable,
-                np.zeros(size) + start,
-                np.full(size, step),
-                lambda rng, count: rng.normal(size=(count, size)),
-                latent,
-            )
-        )
+    def standard(
+        self, law: Any, name: str, size: Any, *arguments: Any, latent: bool = True, start: Any = 0.0, step: float = 1.0
+    ) -> Any:
+        """Unknowns of a PyMC `law`, in coordinates that are standard normal wherever the data are silent."""
+        variable, starts = law(name, *arguments, shape=(int(size),)), np.zeros(size) + start
+        self.free.append(Free(variable, starts, np.full(size, step), lambda rng, n: rng.normal(size=(n, size)), latent))
+        return variable
 
     def random_effects(self, name: str, centre: Any, spread: Any, information: np.ndarray, learned: bool = True) -> Any:
         """Values that are Normal(centre, spread), in coordinates that suit the data behind each."""
@@ -225,8 +219,7 @@ class Blueprint:
         weight = 1 / (1 + guide.information * spread**2)
         middle, width = weight * centre + (1 - weight) * guide.guess, spread * pt.sqrt(weight)
         mean = guide.information * width * (centre - guide.guess)
-        z = pm.Normal(f"{name}_z", mean, 1 / pt.sqrt(weight), shape=(size,))
-        self.standard(z, size, latent=learned)
+        z = self.standard(pm.Normal, f"{name}_z", size, mean, 1 / pt.sqrt(weight), latent=learned)
         self.guides.append(guide)
         value = middle + width * z
         if learned:
@@ -239,12 +232,12 @@ class Blueprint:
 
         def distribution(rows: np.ndarray) -> tuple[Any, dict[str, Any]]:
             spread = None if dispersion is None else dispersion[constant(data.observed_species[rows])]
-            return family.pymc(pm, expected if rows.all() else expected[constant(np.flatnonzero(rows))], spread)
+            return family.pymc(pm, counts, expected if rows.all() else expected[constant(np.flatnonzero(rows))], spread)
 
         censored = (data.observed == 0) & family.censors_zeros
         kind, arguments = distribution(~censored)
         if family.counts:
-            check_size(data.observed)
+            counts.check_size(data.observed)
         # Even counts are given as floats, as PyMC would cut integers down to 32 bits.
         kind("observed", **arguments, observed=data.observed[~censored].astype(float))
         if censored.any():
@@ -255,16 +248,16 @@ class Blueprint:
 
 @double_precision()
 def build(problem: Problem) -> Blueprint:
-    """Run the entry's builder for the data's design."""
+    """Run the design's builder."""
     axes = problem.axes
     coords = {dim: list(labels) for dim, labels in axes.labels.items() if dim not in axes.hidden}
     with pm.Model(coords=coords, model=None) as model:
         blueprint = Blueprint(problem, model)
-        load_function(problem.entry.designs[cast(Design, problem.data.design)])(blueprint)
+        problem.design.build(blueprint)
     return blueprint
 
 
 def link_operations() -> None:
     """Let PyTensor's Numba backend compile the zoo's operations. Failing that, it calls them through Python."""
     with suppress(ImportError, AttributeError):
-        import zoo.builders.linking  # noqa: F401
+        import zoo.solver.linking  # noqa: F401

@@ -13,8 +13,8 @@ from pymc.distributions.dist_math import check_parameters
 from pytensor.graph import Constant
 from pytensor.tensor.random.op import RandomVariable
 
-from zoo.builders.packing import packed
 from zoo.errors import ZooError
+from zoo.solver.packing import packed
 
 # Below this the textbook forms, which are quicker, are right to seven decimals.
 LARGE = 1e7
@@ -104,9 +104,8 @@ class NegativeBinomial(pm.Discrete):
             phi = pt.minimum(phi, _MOST_PHI)
             ways = pt.gammaln(value + phi) - pt.gammaln(phi) - pt.gammaln(value + 1.0)
             odds = mu / phi
-            return check_parameters(
-                ways + pt.switch(value > 0, value * pt.log(odds), 0) - (value + phi) * pt.log1p(odds), mu >= 0
-            )
+            logp = ways + pt.switch(value > 0, value * pt.log(odds), 0) - (value + phi) * pt.log1p(odds)
+            return check_parameters(logp, mu >= 0)
         y, mean = _without_zeros(value, mu)
         ratio = (y + phi) / (mean + phi)
         misfit = y * _shortfall(ratio * mean / y) + phi * _shortfall(ratio)

@@ -7,21 +7,20 @@ import pytensor.tensor as pt
 
 from zoo.builders.blueprint import Blueprint, constant
 from zoo.builders.interactions import interaction_matrix
-from zoo.dynamics.functions import growth, own_parameters
+from zoo.growth.functions import growth, own_parameters
 
 
-def _centre_intercept(blueprint: Blueprint, name: str, values: dict[str, Any]) -> Any:
+def _centre_intercept(blueprint: Blueprint, name: str, values: dict[str, Any], typical: np.ndarray) -> Any:
     """Make an intercept's default prior one on log growth at the typical abundance, which has no units."""
     problem = blueprint.problem
     others = {key: value[None] for key, value in values.items()} | {name: pt.zeros_like(values[name])[None]}
     without = growth(problem.entry, constant(problem.scales.abundance[None]), others)[0]
-    typical = np.log(problem.scales.growth) * (problem.data.design != "series")
     shift = constant(typical) - (pt.log(without) if problem.entry.time == "discrete" else without)
     return values[name] + shift * constant(1.0 * ~problem.quantities[name].given)
 
 
-def growth_parameters(blueprint: Blueprint) -> dict[str, Any]:
-    """The parameters, and the slopes of their covariates."""
+def growth_parameters(blueprint: Blueprint, typical: np.ndarray) -> dict[str, Any]:
+    """The parameters, and the slopes of their covariates. An intercept is centred on the `typical` log growth."""
     entry, quantities = blueprint.problem.entry, blueprint.problem.quantities
     values = {}
     for name, quantity in own_parameters(entry, quantities).items():
@@ -29,7 +28,7 @@ def growth_parameters(blueprint: Blueprint) -> dict[str, Any]:
         values[name] = interaction_matrix(blueprint, quantity) if structured else blueprint.declare(quantity)
     for name in values:
         if entry.parameters[name].intercept:
-            values[name] = _centre_intercept(blueprint, name, values)
+            values[name] = _centre_intercept(blueprint, name, values, typical)
         blueprint.keep(name, values[name], quantities[name].dims)
     return values | {f"{name}_slope": blueprint.parameter(f"{name}_slope") for name in blueprint.problem.data.offsets}
 

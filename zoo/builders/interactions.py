@@ -13,14 +13,8 @@ import pytensor.tensor as pt
 from scipy.linalg import helmert
 
 from zoo.builders.blueprint import Blueprint, Pace, constant, scatter
-from zoo.builders.description import (
-    INTRASPECIFIC_SD,
-    LINEAR_BELOW,
-    PAIRWISE_SD,
-    SPECIES_SD,
-    level_prior,
-)
-from zoo.builders.quantities import Quantity
+from zoo.problem import Quantity
+from zoo.problem.description import INTRASPECIFIC_SD, LINEAR_BELOW, PAIRWISE_SD, SPECIES_SD, level_prior
 
 MANY_PAIRS = 150
 
@@ -54,9 +48,8 @@ def _rank_one(blueprint: Blueprint, quantity: Quantity, link: _Link) -> tuple[An
     rows, columns = quantity.given.shape
     response = _zero_sum(blueprint, "response_contrast", rows)
     effect = link.level(blueprint) + _zero_sum(blueprint, "effect_contrast", columns)
-    product = blueprint.keep("response", pt.exp(response), ("species",))[:, None] * blueprint.keep(
-        "effect", link.value(effect) * scale, ("neighbor",)
-    )
+    felt = blueprint.keep("response", pt.exp(response), ("species",))
+    product = felt[:, None] * blueprint.keep("effect", link.value(effect) * scale, ("neighbor",))
     return product, response[:, None] + effect
 
 
@@ -87,9 +80,8 @@ def interaction_matrix(blueprint: Blueprint, quantity: Quantity) -> Any:
         # Without its own term the diagonal would shrink toward rank one, where no pair can coexist.
         intraspecific = blueprint.normal("intraspecific", 1, 0, INTRASPECIFIC_SD)[0]
         centre = _rank_one(blueprint, quantity, link)[1] + intraspecific * constant(np.eye(*shape))
-        eta = blueprint.random_effects(
-            "pair", centre.ravel()[constant(pooled)], blueprint.parameter("tau"), information
-        )
+        tau = blueprint.parameter("tau")
+        eta = blueprint.random_effects("pair", centre.ravel()[constant(pooled)], tau, information)
         if len(pooled) > MANY_PAIRS:
             # `tau` moves about as far in a short path as in a long one, so many short ones serve it best.
             blueprint.pace = Pace(draws=2250, tune=300, acceptance=0.93, depth=5, second_pilot=500)

@@ -7,8 +7,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from zoo.dynamics.functions import definition
-from zoo.registry.entry import Entry, Record
+from zoo.growth.functions import definition
+from zoo.registry import Entry
+from zoo.registry.page import Record
 
 FILE, FIGURE = "calibration.json", "calibration.webp"
 

@@ -1,5 +1,6 @@
 """Plan a calibration, share out its fits, and keep each as it ends."""
 
+import operator
 import os
 import secrets
 from collections.abc import Mapping
@@ -11,27 +12,22 @@ import numpy as np
 import pandas as pd
 
 from zoo.analysis.simulation import simulate, stage
-from zoo.builders.description import describe_priors
-from zoo.builders.options import Options
-from zoo.builders.problem import Problem, prepare
 from zoo.calibration import record, trials
 from zoo.calibration.record import Estimate, Stored, Trial
 from zoo.calibration.result import Calibration
 from zoo.calibration.stated import with_stated_prior
-from zoo.data.cells import Table
+from zoo.data import Table
 from zoo.errors import ZooError, listing, warn
-from zoo.files import writable_folder, write_whole
 from zoo.inference.fitting import library_versions, prior_sampler
 from zoo.inference.results import Dims, all_dims, completed, free_elements
-from zoo.registry.entry import Entry
+from zoo.problem import Options, Problem
+from zoo.problem.preparing import prepare
+from zoo.registry import Entry
 from zoo.report.exhibits import as_image
-from zoo.workers import run_jobs
+from zoo.runtime.files import writable_folder, write_whole
+from zoo.runtime.workers import run_jobs
 
 CANDIDATES, MOST_ESTIMATES = 50, 20
-
-
-def _job(function: Any, *arguments: Any) -> Trial | Estimate:
-    return function(*arguments)
 
 
 def _earlier(folder: Path | None, model: str) -> Stored | None:
@@ -86,7 +82,7 @@ def calibrate(
         plan=plan,
         seed=seed,
         observations=len(problem.data.observed),
-        priors=describe_priors(problem).prior.to_dict(),
+        priors=problem.design.priors(problem).prior.to_dict(),
         quantities=_quantities(problem, prior, dims),
         versions=library_versions(),
         truth={} if design is None else pilot.attrs["truth"],
@@ -97,15 +93,9 @@ def calibrate(
         candidates = completed(problem, draw(np.random.default_rng([seed, 1, i]), CANDIDATES), 1)
         jobs["trials", i] = (trials.trial, problem, candidates, dims, stored.quantities, [seed, 2, i])
     for i in sorted(set(range(0 if design is None else min(fits, MOST_ESTIMATES))) - set(stored.estimates)):
-        jobs["estimates", i] = (
-            trials.estimate,
-            entry,
-            Table(simulated(3, i), "The design"),
-            settled,
-            dims,
-            [seed, 4, i],
-        )
-    with closing(run_jobs(_job, jobs, **place)) as finished:
+        table = Table(simulated(3, i), "The design")
+        jobs["estimates", i] = (trials.estimate, entry, table, settled, dims, [seed, 4, i])
+    with closing(run_jobs(operator.call, jobs, **place)) as finished:
         for (kind, i), outcome in finished:
             if isinstance(outcome, Exception):
                 cause = str(outcome) if isinstance(outcome, ZooError) else repr(outcome)

@@ -1,14 +1,13 @@
 """The prior that a calibration draws from and fits with. It is settled once, and never follows the simulated data."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from zoo.builders.problem import Problem
-from zoo.builders.quantities import Quantity, truncated
-from zoo.inference.results import Draws
+from zoo.problem import Draws, Problem, Quantity, truncated
 from zoo.registry.distributions import Prior
+from zoo.registry.entry import Structure
 
 # Default priors are too wide to draw from: most of their populations explode or vanish at once.
 SPREAD = 0.3
@@ -33,11 +32,10 @@ def _around(quantity: Quantity, values: np.ndarray) -> Quantity:
 
 
 def with_stated_prior(problem: Problem, truth: Draws) -> Problem:
-    """Priors around `truth`. On focal data the interactions keep their own structure, so that it is tested too."""
+    """Priors around `truth`. On independent rows the interactions keep their structure, so that it is tested too."""
     entry, options = problem.entry, problem.options
-    structured = options.interactions in ("effect_response", "shared") or (
-        options.interactions and problem.data.design == "focal"
-    )
+    kept = ("effect_response", "shared") if problem.design.serial else get_args(Structure)
+    structured = options.interactions in kept
     own = {name for name, x in entry.parameters.items() if x.intercept or (x.interaction and structured)}
     quantities = {
         name: _around(quantity, truth[name][0]) if name in truth and name not in own else quantity

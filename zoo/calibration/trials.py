@@ -6,18 +6,16 @@ import numpy as np
 import pandas as pd
 
 from zoo.analysis.export import pointwise_log_likelihood
-from zoo.analysis.simulation import observe, with_hidden
-from zoo.builders.expectation import expected_draws
-from zoo.builders.options import Options
-from zoo.builders.problem import Problem, prepare
+from zoo.analysis.simulation import observe
 from zoo.calibration.record import Estimate, Trial
 from zoo.calibration.uniformity import RANKS
-from zoo.data.cells import Table
-from zoo.data.series import SeriesData
+from zoo.data import Table
 from zoo.errors import ZooError, held_warnings
 from zoo.inference.fitting import mixed_roughly, refit
-from zoo.inference.results import Dims, Draws, elements, pooled
-from zoo.registry.entry import Entry
+from zoo.inference.results import Dims, elements, pooled
+from zoo.problem import Draws, Options, Problem, Settings
+from zoo.problem.preparing import prepare
+from zoo.registry import Entry
 
 # A fit that ignored the data would rank every parameter perfectly. It would not rank this.
 LIKELIHOOD = "log-likelihood"
@@ -25,12 +23,9 @@ LIKELIHOOD = "log-likelihood"
 
 def _usable(problem: Problem, values: np.ndarray) -> bool:
     """Whether these could be fitted. The rule sees only the data, so leaving the others out biases no rank."""
-    data = problem.data
     if not (abs(values) < (1e15 if problem.family.counts else np.inf)).all():
         return False
-    cells = data.observed_species
-    if isinstance(data, SeriesData):
-        cells = cells + len(data.species) * data.node_series[data.observed_node]
+    cells = problem.data.populations
     return set(cells[values > 0]) == set(cells)
 
 
@@ -38,7 +33,7 @@ def tested(problem: Problem, draws: Draws, dims: Dims, quantities: list[str]) ->
     table = elements(problem, draws, dims)
     if LIKELIHOOD in quantities:
         with np.errstate(all="ignore"):
-            expected = expected_draws(problem.entry, draws, problem.data)
+            expected = problem.expected(draws)
         table[LIKELIHOOD] = pointwise_log_likelihood(problem, draws, expected).sum(axis=1)
     return table[quantities]
 
@@ -47,13 +42,13 @@ def trial(problem: Problem, candidates: Draws, dims: Dims, quantities: list[str]
     """Simulate from the first of the prior's `candidates` that gives usable data, fit, and rank the truth."""
     rng, count = np.random.default_rng(seed), len(next(iter(candidates.values())))
     for redrawn in range(count):
-        truth = with_hidden(problem, {name: x[[redrawn]] for name, x in candidates.items()}, rng)
-        if _usable(problem, values := observe(problem, truth, rng)[0]):
+        (values,), truth = observe(problem, {name: x[[redrawn]] for name, x in candidates.items()}, rng)
+        if _usable(problem, values):
             break
     else:
         raise ZooError(f"In {count} draws from the prior, the population always blew up or was never seen.")
     problem = replace(problem, data=replace(problem.data, observed=values.astype(float)))
-    run = refit(problem, rng)
+    run = refit(problem, Settings(), rng)
     draws = tested(problem, pooled(run.draws, RANKS - 1), dims, quantities).to_numpy()
     true = tested(problem, truth, dims, quantities).to_numpy()
     ranks = (draws < true).sum(axis=0) + rng.integers((draws == true).sum(axis=0) + 1)
@@ -64,7 +59,7 @@ def estimate(entry: Entry, table: Table, options: Options, dims: Dims, seed: lis
     """Fit simulated data as the user will fit the real ones, with the priors that they will have."""
     with held_warnings():
         problem = prepare(entry, table, options)
-    run = refit(problem, np.random.default_rng(seed))
+    run = refit(problem, Settings(), np.random.default_rng(seed))
     rows = elements(problem, pooled(run.draws), {name: own for name, own in dims.items() if name in run.draws})
     ends = rows.quantile([0.05, 0.5, 0.95])
     return Estimate(intervals={str(name): tuple(ends[name]) for name in ends}, mixed=mixed_roughly(run))

@@ -4,44 +4,36 @@ import argparse
 from importlib.metadata import version
 from typing import Any
 
+_SWITCH = argparse.BooleanOptionalAction
 _FILE = "text, a spreadsheet, an R file or Parquet; - for standard input"
 
 
 def _reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the file").add_argument
-    add(
-        "--column",
-        action="append",
-        metavar="ROLE=NAME",
-        help="a column's role; repeat a role to list several columns, or write 'neighbors[SPECIES]=NAME'",
-    )
-    add(
-        "--na-values", action="append", metavar="MARK", help="a further mark of a missing value, as in --na-values=-999"
-    )
+    several = "repeat a role to list several columns, or write 'neighbors[SPECIES]=NAME'"
+    add("--column", action="append", metavar="ROLE=NAME", help=f"a column's role; {several}")
+    add("--na-values", action="append", metavar="MARK", help="a further mark of a missing value, as --na-values=-999")
     add("--table", help="which table of a file that holds several")
     add("--sheet", help="which sheet of a workbook; the same as --table")
     add("--encoding", help="the text encoding, such as cp1250")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--separator", help="the character between cells")
-    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 03/04/2020 is in April, or in March")
+    add("--dayfirst", action=_SWITCH, help="whether 03/04/2020 is in April, or in March")
     add("--totals", choices=["drop", "keep"], help="what to do with rows that seem to summarise the others")
 
 
 def _modelling(parser: argparse.ArgumentParser) -> None:
+    _reading(parser)
     add = parser.add_argument_group("the model").add_argument
     add("--prior", action="append", metavar="NAME=SPEC", help="as in 'lambda=Normal(100, 50)'; a number fixes it")
     add("--observation", help="poisson, negative_binomial, lognormal or normal; for gjam_time, rounded or continuous")
     add("--covariate", action="append", metavar="NAME=FORMULA", help="as in 'lambda=~ salinity'")
     add("--interactions", help="hierarchical, pairwise, effect_response or shared")
     add("--facilitation", action="store_true", help="let interactions take either sign")
-    add("--process-noise", action=argparse.BooleanOptionalAction, help="fit a state-space model")
+    add("--process-noise", action=_SWITCH, help="fit a state-space model")
     add("--start", help="the time at which initial holds")
     add("--time-unit", help="the length of a step, as in 1/12; for dates and elapsed times, as in year or '2 weeks'")
-    add(
-        "--signs",
-        metavar="FILE",
-        help="a species-by-species table of 1, -1, 0 and blanks, with names in its first column",
-    )
+    add("--signs", metavar="FILE", help="a species-by-species table of 1, -1, 0 and blanks; its first column has names")
     add("--immigration", action="store_true", help="add a constant stream of arrivals")
     add("--detection", action="store_true", help="add p, the share of each species that is seen")
     add("--lags", type=int, help="how many earlier censuses enter the growth rate")
@@ -56,7 +48,7 @@ def _inference(parser: argparse.ArgumentParser) -> None:
     add("--chains", type=int, default=4, help="4 by default")
     add("--target-accept", type=float, help="nearer 1 takes smaller steps")
     add("--seed", type=int, help="one seed gives one result")
-    add("--progress", action=argparse.BooleanOptionalAction, default=True, help="show progress bars")
+    add("--progress", action=_SWITCH, default=True, help="show progress bars")
     add("--backend", default="auto", help="auto (the default), or pytensor for PyTensor's slower compiler")
 
 
@@ -99,20 +91,17 @@ def make_parser() -> argparse.ArgumentParser:
     simulate = command("simulate", "write simulated data as CSV")
     _design(simulate)
     simulate.add_argument("--out", metavar="FILE", help="where to write; standard output by default")
-    _reading(simulate)
     _modelling(simulate)
 
     check = command("check", "show how a file would be read, without fitting")
     check.add_argument("file", metavar="FILE", help=_FILE)
     check.add_argument("--values", action="store_true", help="write the checked values as CSV")
-    _reading(check)
     _modelling(check)
 
     fit = command("fit", "fit a model to a file, and print the summary")
     fit.add_argument("file", metavar="FILE", help=_FILE)
     fit.add_argument("--out", metavar="DIR", help="a folder for the summary, the saved fit and the report")
     fit.add_argument("--prob", type=float, default=0.9, help="the probability of the intervals; 0.9 by default")
-    _reading(fit)
     _modelling(fit)
     _inference(fit)
     add = fit.add_argument_group("a fit for each group").add_argument
@@ -124,7 +113,6 @@ def make_parser() -> argparse.ArgumentParser:
     compare.add_argument("--data", dest="file", metavar="FILE", help="the data to fit the named models to")
     compare.add_argument("--out", metavar="DIR", help="a folder for the table and its figure")
     compare.add_argument("--workers", type=int, help="how many processes score the models side by side")
-    _reading(compare)
     _modelling(compare)
     _inference(compare)
 
@@ -132,11 +120,8 @@ def make_parser() -> argparse.ArgumentParser:
     _design(calibrate)
     calibrate.add_argument("--fits", type=int, default=100, help="how many data sets to fit; 100 by default")
     calibrate.add_argument("--out", metavar="DIR", help="a folder for the results and the figure; a run resumes there")
-    calibrate.add_argument(
-        "--progress", action=argparse.BooleanOptionalAction, default=True, help="show a progress bar"
-    )
+    calibrate.add_argument("--progress", action=_SWITCH, default=True, help="show a progress bar")
     _workers(calibrate.add_argument)
-    _reading(calibrate)
     _modelling(calibrate)
 
     gallery = command("gallery", "render the gallery's pages, by simulating and fitting", named=False)

@@ -8,13 +8,13 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from zoo.builders.options import Options, Settings
 from zoo.cli.respelling import in_flags
 from zoo.data import reading
 from zoo.errors import ZooError, announcing_through, held_warnings, warn
-from zoo.files import as_csv, writable_folder, write_whole
 from zoo.model import get, load, models
+from zoo.problem import Options, Settings
 from zoo.registry import entries
+from zoo.runtime.files import as_csv, writable_folder, write_whole
 
 NOT_CONVERGED = 3
 _COMPARED = ("comparison.csv", "comparison.png")
@@ -54,8 +54,8 @@ def _say(line: str) -> None:
     print(in_flags(line), file=sys.stderr, flush=True)
 
 
-def _options(arguments: Namespace) -> dict[str, Any]:
-    options = {name: getattr(arguments, name, None) for name in (*Options.model_fields, *reading.OPTIONS)}
+def _options(arguments: Namespace, *also: str) -> dict[str, Any]:
+    options = {name: getattr(arguments, name, None) for name in (*Options.model_fields, *reading.OPTIONS, *also)}
     if arguments.signs:
         signs = reading.read(arguments.signs)
         options["signs"] = signs.set_index(signs.columns[0])
@@ -69,9 +69,7 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 
 
 def run_list(arguments: Namespace) -> int:
-    table = models(
-        time=arguments.time, interaction=arguments.interaction, species=arguments.species, design=arguments.design
-    )
+    table = models(**{name: getattr(arguments, name) for name in ("time", "interaction", "species", "design")})
     rows = [["name", *table.columns[1:]], *table.drop(columns="title").reset_index().to_numpy().tolist()]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
@@ -117,7 +115,7 @@ def run_check(arguments: Namespace) -> int:
 def run_fit(arguments: Namespace) -> int:
     from zoo.analysis.intervals import tails
 
-    model, options = get(arguments.name), _options(arguments)
+    model, options = get(arguments.name), _options(arguments, *Settings.model_fields)
     tails(arguments.prob)
     if arguments.by:
         return _fit_by(arguments, options)
@@ -133,7 +131,7 @@ def run_fit(arguments: Namespace) -> int:
         _say(line)
 
     with announcing_through(say), held_warnings():  # The rest are printed with the diagnostics.
-        fit = model.fit(arguments.file, **options, **{name: getattr(arguments, name) for name in Settings.model_fields})
+        fit = model.fit(arguments.file, **options)
 
     from zoo.fit import format_table
 
@@ -152,11 +150,10 @@ def _fit_by(arguments: Namespace, options: dict[str, Any]) -> int:
     from zoo.fit import format_table
     from zoo.many import fit_groups
 
-    given = options | {name: getattr(arguments, name) for name in Settings.model_fields}
     place = {"executor": None, "workers": arguments.workers, "scheduler": arguments.scheduler}
     by = arguments.by if len(arguments.by) > 1 else arguments.by[0]
     with announcing_through(_say):
-        fits = fit_groups(arguments.name, arguments.file, by, given, place, arguments.out or None, arguments.prob)
+        fits = fit_groups(arguments.name, arguments.file, by, options, place, arguments.out or None, arguments.prob)
     summary = fits._summary(arguments.prob).dropna(axis=1, how="all")
     if fits:
         # Every line names its group, so that it can be searched for.
@@ -187,12 +184,12 @@ def _contenders(arguments: Namespace) -> tuple[dict[str, Any], str | None]:
 
 
 def run_compare(arguments: Namespace) -> int:
-    from zoo.comparing import compare, plot_comparison
+    from zoo.many.comparing import compare, plot_comparison
     from zoo.report.exhibits import as_image
 
     named, file = _contenders(arguments)
     folder = writable_folder(arguments.out, _COMPARED) if arguments.out else None
-    given = _options(arguments) | {name: getattr(arguments, name) for name in Settings.model_fields}
+    given = _options(arguments, *Settings.model_fields)
     usual = Options().model_dump() | Settings().model_dump()
     with announcing_through(_say), held_warnings():  # They are printed below.
         table = compare(named, file, workers=arguments.workers, **{k: x for k, x in given.items() if x != usual.get(k)})
@@ -207,11 +204,9 @@ def run_compare(arguments: Namespace) -> int:
 
 
 def run_calibrate(arguments: Namespace) -> int:
-    given = {name: getattr(arguments, name) for name in ("fits", "seed", "workers", "scheduler", "out", "progress")}
+    given = _options(arguments, "fits", "seed", "workers", "scheduler", "out", "progress")
     with held_warnings() as held:
-        result = get(arguments.name).calibrate(
-            arguments.file, params=_params(arguments), **given, **_options(arguments)
-        )
+        result = get(arguments.name).calibrate(arguments.file, params=_params(arguments), **given)
     print(result, flush=True)
     # A failure's own warning is the last, and has just been printed.
     for message in held if result.passed else held[:-1]:

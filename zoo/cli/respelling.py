@@ -6,8 +6,8 @@ import shlex
 from collections.abc import Iterator
 from typing import Any
 
-from zoo.builders.options import Options, Settings
 from zoo.data import reading
+from zoo.problem import Options, Settings
 
 _MAPPINGS = {"columns": "--column", "priors": "--prior", "covariates": "--covariate", "params": "--param"}
 _OTHERS = ("params", "prob", "workers", "scheduler", "fits", "data")

@@ -4,7 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
@@ -51,6 +51,10 @@ class Table:
     form: str = ""
     # The reader's options that say how values are written, and so hold for later tables too.
     conventions: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    # A saved fit's table was accepted once, so no later release refuses its cells.
+    accepted: bool = field(default=False, kw_only=True)
+    # The reader's warnings. They stay with the results, so that they reach the report and the saved fit.
+    doubts: tuple[str, ...] = field(default=(), kw_only=True)
     _coded: dict[object, tuple[np.ndarray, list[str]]] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
@@ -58,10 +62,16 @@ class Table:
     def part(self, rows: np.ndarray) -> "Table":
         """The rows that a mask or a list of positions picks."""
         whole = rows.dtype == bool and rows.all()
-        return self if whole else Table(self.frame.iloc[rows], self.source, conventions=self.conventions)
+        return self if whole else replace(self, frame=self.frame.iloc[rows], form="")
 
     def has(self, name: Key | None) -> bool:
         return name is not None and all(own in self.frame for own in ([name] if isinstance(name, str) else name))
+
+    def marks(self, rows: np.ndarray) -> np.ndarray:
+        """The rows at these positions, as a mask."""
+        marked = np.zeros(len(self.frame), bool)
+        marked[rows] = True
+        return marked
 
     def rows(self, mask: np.ndarray) -> str:
         labels = self.frame.index[np.flatnonzero(mask)]
@@ -69,7 +79,7 @@ class Table:
 
     def refuse(self, column: Key, bad: np.ndarray, fault: str, fix: str) -> None:
         """Raise if any cell is `bad`. In `fix`, {first} stands for the first such value."""
-        if not bad.any():
+        if self.accepted or not bad.any():
             return
         first = label(self.column(column).iloc[int(np.argmax(bad))])
         count = int(bad.sum())
@@ -266,7 +276,7 @@ def refuse_near_twins(table: Table, names: tuple[str, ...], what: str = "the spe
     seen: dict[str, str] = {}
     for name in names:
         twin = seen.setdefault("".join(name.casefold().split()), name)
-        if twin != name:
+        if twin != name and not table.accepted:
             raise ZooError(
                 f'{table.source} has {what} "{twin}" and "{name}", which differ only by case or spaces. '
                 "Use one spelling if they are one, or clearly different names if they are two."

@@ -14,15 +14,7 @@ from zoo.data.cells import Table, label, levels
 from zoo.errors import ZooError, listing
 from zoo.registry.arithmetic import MAX_LENGTH, calculate, parse
 
-_FUNCTIONS: dict[str, Any] = {
-    "log": np.log,
-    "log10": np.log10,
-    "log1p": np.log1p,
-    "exp": np.exp,
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-    "I": np.asarray,
-}
+_FUNCTIONS = {name: getattr(np, name) for name in ("log", "log10", "log1p", "exp", "sqrt", "abs")} | {"I": np.asarray}
 _WRAPPERS = ("C", "center", "scale")
 
 
@@ -105,6 +97,10 @@ class Formula:
 
     def missing(self, table: Table) -> dict[str, np.ndarray]:
         return {name: table.missing(name) for name in self.columns}
+
+
+# By the parameter that each belongs to.
+Formulas = dict[str, Formula]
 
 
 def parse_formula(text: str, centred: bool = True) -> Formula:

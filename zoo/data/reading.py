@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,23 +10,12 @@ import numpy as np
 import pandas as pd
 
 from zoo.data.cells import Table
-from zoo.data.formats import (
-    arrays,
-    dates,
-    decoding,
-    delimited,
-    frames,
-    missing,
-    numbers,
-    parquet,
-    plain,
-    rfiles,
-    sheets,
-    sources,
-)
+from zoo.data.formats import dates, decoding, delimited, frames, missing, numbers, parquet, plain, rfiles, sheets
+from zoo.data.formats.arrays import factors
+from zoo.data.formats.sources import content_of, name_of
 from zoo.data.formats.text import Text
 from zoo.data.formats.totals import rows_to_drop
-from zoo.errors import ZooError, listing, plural
+from zoo.errors import ZooError, held_warnings, listing, plural, unknown
 
 OPTIONS = ("table", "sheet", "na_values", "encoding", "decimal", "separator", "dayfirst", "totals")
 
@@ -93,6 +83,21 @@ def as_table(source: Any, na_values: Any = None, **options: Any) -> Table:
     return source if isinstance(source, Table) else _open(source, na_values=na_values, **options)
 
 
+def with_doubts(source: Any, **options: Any) -> Table:
+    """A table to fit, which holds the reader's warnings in place of raising them."""
+    with held_warnings() as doubts:
+        table = as_table(source, **options)
+    return replace(table, doubts=tuple(dict.fromkeys(doubts))) if doubts else table
+
+
+def read_like(fitted: Table, source: Any, **options: Any) -> Table:
+    """With the fitted table's marks of missing values, decimals and order of dates, unless `options` give others."""
+    for name in options:
+        if name not in OPTIONS:
+            raise unknown("option", name, OPTIONS)
+    return as_table(source, **fitted.conventions | options)
+
+
 def _open(
     source: Any,
     *,
@@ -106,7 +111,7 @@ def _open(
     if decimal not in (None, ".", ","):
         raise ZooError(f'decimal={decimal!r} must be "." or ",".')
     if is_file := isinstance(source, str | os.PathLike):
-        name = sources.name_of(source)
+        name = name_of(source)
         found, form = _parse(source, name, **options)
     else:
         name, found, form = "The table", frames.copy(source), ""
@@ -118,9 +123,9 @@ def _open(
         return missing.blank(numbers.typed(own, decimal, marks), marks)
 
     def where(row: int) -> str:
-        return (
-            f"{name}, row {index[row]}" if isinstance(found, pd.DataFrame) else f"{found.name}, line {found.lines[row]}"
-        )
+        if isinstance(found, pd.DataFrame):
+            return f"{name}, row {index[row]}"
+        return f"{found.name}, line {found.lines[row]}"
 
     frame = typed(found)
     index = pd.RangeIndex(1, len(frame) + 1) if is_file else frame.index
@@ -136,7 +141,7 @@ def _open(
     table = Table(frame, Path(name).name, form, conventions=conventions)
     if isinstance(found, delimited.Cells) and not (len(dropped) or marks.texts or dayfirst is not None):
         for header, column in found.columns.items():
-            if frame[header].dtype.kind == "O" and (own := arrays.factors(column, missing.STANDARD)):
+            if frame[header].dtype.kind == "O" and (own := factors(column, missing.STANDARD)):
                 table.remember(header, *own)
     return table
 
@@ -157,7 +162,7 @@ def _parse(
     if table is None and sheet is None and encoding is None and (ordinary := plain.text_of(path, is_foreign)):
         cells = delimited.split(ordinary, name, separator)
         return cells, cells.form
-    content = sources.content_of(path)
+    content = content_of(path)
     if table is not None and sheet is not None:
         raise ZooError("table= and sheet= mean the same. Give only one.")
     decoding.check_encoding(encoding)

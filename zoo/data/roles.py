@@ -7,27 +7,11 @@ from typing import Any
 
 from zoo.data.cells import Table, label
 from zoo.errors import ZooError, unknown
-from zoo.registry.entry import Entry
+from zoo.registry import Entry
 
 Roles = dict[str, Any]
 Layout = tuple[str, ...]
 
-_LAYOUTS: dict[str, list[Layout]] = {
-    "focal": [
-        ("offspring", "focal", "neighbors"),
-        ("offspring", "focal", "neighbor", "density"),
-        ("offspring", "density"),
-    ],
-    "stock_recruit": [("stock", "recruits")],
-    "series": [("time", "species", "abundance"), ("time", "abundance")],
-}
-_LAYOUTS["community"] = _LAYOUTS["series"]
-_OPTIONAL = {
-    "focal": ("group", "effort"),
-    "stock_recruit": ("group", "effort"),
-    "series": ("series", "effort"),
-    "community": ("series", "effort"),
-}
 RESPONSES = ("offspring", "recruits", "abundance")
 SPECIES_ROLES = ("focal", "neighbor", "species")
 
@@ -39,10 +23,10 @@ class Reading:
     `unshown` are the columns taken for abundances although nothing shows that they are.
     """
 
-    design: str
     roles: Roles
     guessed: bool = False
     unshown: tuple[str, ...] = ()
+    design: str = ""
 
 
 class UnsettledError(Exception):
@@ -71,22 +55,8 @@ def used_by(roles: Roles) -> list[str]:
     return [name for value in roles.values() for name in names_in(value)]
 
 
-def layouts(entry: Entry) -> list[tuple[str, Layout]]:
-    found: list[tuple[str, Layout]] = [(design, layout) for design in entry.designs for layout in _LAYOUTS[design]]
-    if entry.species.max == 1:
-        found = [(design, layout) for design, layout in found if "focal" not in layout]
-    wide = ("time", *entry.species.roles) if entry.species.roles else ("time", "abundance")
-    return [(design, wide if layout == ("time", "abundance") else layout) for design, layout in found]
-
-
-def accepted(entry: Entry, design: str, layout: Layout) -> Layout:
-    return (*layout, *_OPTIONAL[design], *entry.species.roles)
-
-
-def given_roles(table: Table, entry: Entry, columns: Mapping[str, Any]) -> Roles:
-    """`columns=`, checked against the table."""
-    known = dict.fromkeys(role for pair in layouts(entry) for role in accepted(entry, *pair))
-    lists = ("neighbors", "abundance", "series", "group", *["effort"] * ("community" in entry.designs))
+def given_roles(table: Table, entry: Entry, columns: Mapping[str, Any], known: list[str], lists: set[str]) -> Roles:
+    """`columns=`, checked against the table and the `known` roles. Those in `lists` may have several columns."""
     given: Roles = {}
     for role, value in columns.items():
         role = entry.species.aliases.get(role, str(role).replace("neighbour", "neighbor"))

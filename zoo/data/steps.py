@@ -11,7 +11,7 @@ import pandas as pd
 from zoo.data.cells import Remarks, Table
 from zoo.data.clock import DAYS, MONTHS, NEAR, Clock, join_unit, split_unit
 from zoo.errors import ZooError
-from zoo.registry.entry import Entry
+from zoo.registry import Entry
 
 Unit = float | str | None
 _EXACT = 1e-6
@@ -23,16 +23,13 @@ _OR_CONTINUOUS = "or fit a model in continuous time."
 def _shift(values: pd.Series, unit: str) -> float:
     """The days that move the turn of the year or month out of the season in which the censuses fall."""
     dates = values.dropna()
-    phases = np.unique(
-        (dates.dt.day_of_year - 1) / 366 if unit == "year" else (dates.dt.day - 1) / dates.dt.days_in_month
-    )
+    passed = (dates.dt.day_of_year - 1) / 366 if unit == "year" else (dates.dt.day - 1) / dates.dt.days_in_month
+    phases = np.unique(passed)
     gaps = np.diff(phases, append=phases[0] + 1)
     widest = int(gaps.argmax())
-    return (
-        0.0
-        if gaps[widest] < 2 * gaps[-1] or gaps[widest] < 0.3
-        else float(1 - phases[widest] - gaps[widest] / 2) * DAYS[unit]
-    )
+    if gaps[widest] < 2 * gaps[-1] or gaps[widest] < 0.3:
+        return 0.0
+    return float(1 - phases[widest] - gaps[widest] / 2) * DAYS[unit]
 
 
 def _in_days(values: pd.Series) -> np.ndarray:
@@ -113,9 +110,8 @@ def _units_near(gap: float, timed: bool) -> Iterator[float | str]:
     """Round lengths of a step that are close to a gap, which is in days if `timed`."""
     if not timed:
         yield from (1 / parts for parts in (12, 24, 26, 52, 365) if abs(gap * parts - 1) < 0.07)
-        yield from (
-            float(f"{gap:.{digits}g}") for digits in (1, 2, 3) if abs(float(f"{gap:.{digits}g}") / gap - 1) < 0.1
-        )
+        rounded = (float(f"{gap:.{digits}g}") for digits in (1, 2, 3))
+        yield from (unit for unit in rounded if abs(unit / gap - 1) < 0.1)
         yield float(Fraction(gap).limit_denominator(1000)) or gap
         return
     for name, days in reversed(DAYS.items()):

@@ -11,10 +11,9 @@ from pathlib import Path
 
 from zoo.calibration import record as calibrations
 from zoo.errors import ZooError, unknown
-from zoo.files import writable_folder, write_whole
-from zoo.gallery import pages, plan, record
-from zoo.registry import entries, registered
-from zoo.registry.entry import Entry
+from zoo.gallery import pages, plan, record, sources
+from zoo.registry import Entry, own_entries, registered
+from zoo.runtime.files import writable_folder, write_whole
 
 STALE = 1
 INDEX = "README.md"
@@ -104,7 +103,7 @@ def run(names: Sequence[str], folder: Path, *, check: bool = False, force: bool 
     With `check`, fit and write nothing, and return 1 if a page is missing or stale. With `force`, fit
     again what is up to date.
     """
-    known, folder = dict(registered or entries()), folder.expanduser()
+    known, folder = dict(registered) or sources.with_pages(own_entries()), folder.expanduser()
     for name in names:
         if name not in known:
             raise unknown("model", name, known)

@@ -79,12 +79,11 @@ def _coexistence(results: Results, pairs: Any) -> tuple[str, Table]:
 
 def _period(results: Results, found: Any) -> tuple[str, Table]:
     linear = found.linear.to_numpy().ravel()
-    series = results.problem.data.series  # type: ignore[union-attr]
+    series = results.problem.axes.labels["series"]
     orbits = found.orbit.to_numpy().reshape(len(linear), -1).T
     draws = {"near the equilibrium": linear}
-    draws |= {
-        "on the fitted orbit" + f", {name}" * (len(series) > 1): x for name, x in zip(series, orbits, strict=True)
-    }
+    for name, orbit in zip(series, orbits, strict=True):
+        draws["on the fitted orbit" + f", {name}" * (len(series) > 1)] = orbit
     rows = [[name, *_spread(x), _share(np.isfinite(x).mean())] for name, x in draws.items() if np.isfinite(x).any()]
     if not rows:
         return "The populations do not oscillate in any draw.", []

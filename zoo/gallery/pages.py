@@ -3,6 +3,7 @@
 import html
 import re
 from collections.abc import Mapping
+from typing import get_args
 from urllib.parse import quote
 
 import jinja2
@@ -12,22 +13,14 @@ from zoo.calibration.result import Calibration
 from zoo.gallery import structure
 from zoo.gallery.plan import SEED, Job, growth_source
 from zoo.gallery.record import THUMBNAIL, Outcome, Table
-from zoo.registry.entry import Entry, Reference
+from zoo.problem import design_named
+from zoo.registry.card import symbol
+from zoo.registry.entry import DESIGNS, Entry, Interaction, Reference
 from zoo.report.methods import cite
 
 MARK = "<!-- Written by `zoo gallery` from registry.toml. Do not edit. -->"
-DESIGNS = {
-    "focal": "offspring and neighbours",
-    "stock_recruit": "stock and recruits",
-    "series": "censuses through time",
-    "community": "counts of many species at many sites",
-}
-INTERACTIONS = {
-    "competition": "competition",
-    "consumer_resource": "consumer-resource",
-    "mutualism": "mutualism",
-    "none": "none",
-}
+TITLES = {name: design_named(name).words.title for name in DESIGNS}
+INTERACTIONS = {name: name.replace("_", "-") for name in get_args(Interaction)}
 _RELATED = 4
 
 
@@ -74,7 +67,7 @@ def related(entry: Entry, others: Mapping[str, Entry]) -> list[Entry]:
 
 
 def _render(template: str, **values: object) -> str:
-    page = _TEMPLATES.get_template(template).render(designs=DESIGNS, interactions=INTERACTIONS, **values)
+    page = _TEMPLATES.get_template(template).render(designs=TITLES, interactions=INTERACTIONS, **values)
     # Blank lines are squeezed everywhere but in code.
     parts = re.split(r"(^```.*?^```$)", page, flags=re.DOTALL | re.MULTILINE)
     parts[::2] = [re.sub(r"\n{3,}", "\n\n", part) for part in parts[::2]]
@@ -87,13 +80,8 @@ def _calibration(entry: Entry, stored: Stored) -> dict[str, object]:
     for name, (half, most, ranks, coverage, passed) in result.summary().iterrows():
         verdict = "passed" if passed else "FAILED"
         tests.append([str(name), f"{half:.0%}", f"{most:.0%}", f"{ranks:.2g}", f"{coverage:.2g}", verdict])
-    return {
-        "verdict": result._verdict(),
-        "tests": tests,
-        "priors": [["parameter", "prior"], *map(list, stored.priors.items())],
-        "figure": FIGURE,
-        "stored": stored,
-    }
+    priors = [["parameter", "prior"], *map(list, stored.priors.items())]
+    return {"verdict": result._verdict(), "tests": tests, "priors": priors, "figure": FIGURE, "stored": stored}
 
 
 def page(
@@ -125,4 +113,4 @@ _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("zoo.gallery"), undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
 )
 _TEMPLATES.filters |= {"text": text, "table": table, "reference": reference, "cite": cite, "recovery": recovery}
-_TEMPLATES.globals |= {"indexed": structure.indexed, "symbol": structure.symbol}
+_TEMPLATES.globals |= {"indexed": structure.indexed, "symbol": symbol, "design_named": design_named}

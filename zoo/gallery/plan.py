@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from zoo.dynamics.functions import definition, growth_function
 from zoo.errors import ZooError
-from zoo.registry.entry import Entry
+from zoo.growth.functions import definition, growth_function
+from zoo.registry import Entry
 from zoo.registry.page import Showing, Study
 
 SEED = 1

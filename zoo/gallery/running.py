@@ -4,7 +4,6 @@ import contextlib
 import inspect
 import io
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
 
 from zoo import plots
@@ -33,10 +32,7 @@ def _plots(fit: Fit, showing: Showing) -> list[Plot]:
     chosen = []
     for plot in asked:
         for kind in kinds if plot.kind == EVERY_FIGURE else [plot.kind]:
-            common = {}
-            if kind in kinds:
-                module, _, name = kinds[kind].function.partition(":")
-                common = _taken(getattr(import_module(f"zoo.plots.{module}"), name), showing.options, "highlight")
+            common = _taken(kinds[kind].draw, showing.options, "highlight") if kind in kinds else {}
             chosen.append(Plot(kind=kind, options=common | plot.options))
     return chosen
 
@@ -50,7 +46,7 @@ def _pictures(fit: Fit, job: Job, files: dict[str, bytes]) -> list[Picture]:
         with heard() as cautions:
             files[name] = as_image(fit.plot(plot.kind, **plot.options), "webp", _WIDEST)
         call = f"fit.plot({', '.join([literal(plot.kind), *keywords(plot.options)])})"
-        caption = (dict(plots.KINDS) | plots.kinds(fit._results))[plot.kind].caption
+        caption = fit._results.problem.design.figures[plot.kind].caption
         pictures.append(Picture(file=name, call=call, caption=caption, cautions=cautions))
     return pictures
 

@@ -1,12 +1,12 @@
 """An example's likelihood and default priors, as LaTeX."""
 
-from zoo.builders.description import INTRASPECIFIC_SD, PAIRWISE_SD, SPECIES_SD
 from zoo.gallery.record import Anatomy
+from zoo.problem import design_named
+from zoo.problem.description import INTRASPECIFIC_SD, PAIRWISE_SD, SPECIES_SD
+from zoo.registry.card import symbol
 from zoo.registry.distributions import parse_prior
 from zoo.registry.entry import Entry, Parameter
 
-_GREEK = {"alpha", "beta", "gamma", "delta", "epsilon", "eta", "theta", "kappa", "lambda", "mu", "nu", "rho"}
-_GREEK |= {"sigma", "tau", "phi", "psi", "omega", "Sigma"}
 _INDEX = {"scalar": "", "species": "_i", "pair": "_{ij}", "predictor": "_i"}
 _SCALES = {"time": "T", "abundance": "N_i", "neighbor": "N_j", "partner": "N_j", "growth": "G"}
 _SCALE_WORDS = {"T": "time", "N": "abundance", "G": "growth per head"}
@@ -18,12 +18,6 @@ _OBSERVED = {
     "rounded": r"y = \mathrm{round}(E \max(MEAN, 0))",
     "continuous": r"y = E \max(MEAN, 0)",
 }
-
-
-def symbol(name: str) -> str:
-    head, _, tail = name.partition("_")
-    letter = f"\\{head}" if head in _GREEK else head if len(head) == 1 else rf"\mathrm{{{head}}}"
-    return letter + rf"^{{\mathrm{{{tail.replace('_', ' ')}}}}}" * bool(tail)
 
 
 def indexed(name: str, parameter: Parameter) -> str:
@@ -54,24 +48,8 @@ def _scale(parameter: Parameter) -> str:
 
 def likelihood(entry: Entry, anatomy: Anatomy) -> tuple[str, list[str]]:
     """A sentence that names the symbols, and the equations."""
-    design, observed = entry.example.design, _OBSERVED[anatomy.observation]
-    if design in ("focal", "stock_recruit"):
-        what = (
-            "offspring of one individual among $`n`$ neighbours" if design == "focal" else "recruits of a stock $`n`$"
-        )
-        mean = "g(n)" if design == "focal" else r"n \, g(n)"
-        text = f"Here $`y`$ is the {what}, and $`g`$ is the model's growth per head, $`n_{{t+1}} / n_t`$."
-        return text, [observed.replace("MEAN", mean), *entry.equations]
-    if design == "community":
-        text = "Here $`y`$ is what was recorded with effort $`E`$, and $`w`$ is the latent abundance."
-        return text, [observed.replace("MEAN", "w"), *entry.equations]
-    states = "" if "n" in entry.states else f" ({' or '.join(f'$`{symbol(name)}`$' for name in entry.states)})"
-    text = f"Here $`y`$ is a census and $`n`$ is the true abundance{states}, which starts at `initial`"
-    if not anatomy.process_noise:
-        return f"{text} and follows the model exactly.", [observed.replace("MEAN", "n"), *entry.equations]
-    text += r". From one census the model predicts $`\hat{n}`$ at the next, $`\Delta t`$ later, and noise is added."
-    noise = r"\log n \sim \mathrm{Normal}(\log \hat{n}, \sigma^{\mathrm{process}} \sqrt{\Delta t})"
-    return text, [observed.replace("MEAN", "n"), noise, *entry.equations]
+    text, mean, further = design_named(entry.example.design).words.likelihood(entry, anatomy.process_noise)
+    return text, [_OBSERVED[anatomy.observation].replace("MEAN", mean), *further, *entry.equations]
 
 
 def _matrix(name: str, parameter: Parameter, anatomy: Anatomy) -> list[str]:

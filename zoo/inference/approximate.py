@@ -4,15 +4,13 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
-from zoo.builders.options import Settings
-from zoo.builders.problem import Problem
-from zoo.data.series import SeriesData
 from zoo.errors import ZooError, listing
 from zoo.inference.density import Density
 from zoo.inference.marginal import Marginal
 from zoo.inference.modes import noises, uncollapsed, with_noise_held
 from zoo.inference.optimizer import maximize, polish, spread
 from zoo.inference.results import Run, all_dims, completed, elements, free_elements, pooled
+from zoo.problem import Problem, Settings
 
 # Coordinates are of order one, so less curvature than this is a ridge or the way to a boundary.
 FLAT = 1e-3
@@ -118,10 +116,9 @@ def _boundary(rows: pd.Index) -> str:
 
 def _starts_flat(problem: Problem) -> bool:
     """Whether a first state is integrated out under a flat prior, which leaves the likelihood without a scale."""
-    data = problem.data
-    if not isinstance(data, SeriesData) or not problem.options.process_noise or problem.stationary:
+    if not problem.options.process_noise or problem.stationary:
         return False
-    return problem.options.lags > 1 or bool((data.present & ~problem.quantities["initial"].given).any())
+    return problem.options.lags > 1 or not problem.quantities["initial"].given.all()
 
 
 def _poor_shape(density: Density, points: np.ndarray, noise: np.ndarray, rows: pd.DataFrame) -> bool:
@@ -171,9 +168,8 @@ def approximate(
     estimate = around.iloc[0]
     slopes = np.subtract(*np.split(around.to_numpy()[1:], 2)) / (2 * _NUDGE)
     errors = np.sqrt((slopes[~flat] ** 2 / curvatures[~flat, None]).sum(axis=0))
-    at_zero, lost = (
-        np.linalg.norm(slopes[along], axis=0) > 0.05 * np.linalg.norm(slopes, axis=0) for along in (gone, flat & ~gone)
-    )
+    least = 0.05 * np.linalg.norm(slopes, axis=0)
+    at_zero, lost = (np.linalg.norm(slopes[along], axis=0) > least for along in (gone, flat & ~gone))
     table = pd.DataFrame({"estimate": estimate, "error": np.where(lost | at_zero, np.nan, errors)})
 
     faults, warnings, notes = [], [], []
@@ -205,13 +201,6 @@ def approximate(
             "There is no log_likelihood: the first state was integrated out under a flat prior, which leaves an "
             'arbitrary constant in it. To choose among models, fit them with method="nuts" and use zoo.compare.'
         )
-    return Run(
-        draws,
-        table if likelihood else table[[]],
-        settings.model_copy(update={"chains": 1, "draws": count}),
-        faults,
-        warnings,
-        notes,
-        failed_solves=density.program.failed_solves,
-        log_likelihood=float(height) if likelihood and not unscaled else None,
-    )
+    settings, table = settings.model_copy(update={"chains": 1, "draws": count}), table if likelihood else table[[]]
+    maximum = float(height) if likelihood and not unscaled else None
+    return Run(draws, table, settings, faults, warnings, notes, {}, density.program.failed_solves, maximum)

@@ -5,11 +5,8 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from zoo.builders.expectation import expected_draws
-from zoo.builders.problem import Problem
-from zoo.data.series import SeriesData
 from zoo.errors import listing
-from zoo.inference.results import Draws
+from zoo.problem import Draws, Problem
 
 CHECKED_DRAWS = 200
 # Rank correlations that count as a trade-off: for a pair that the entry names, and for any other pair whose
@@ -24,61 +21,32 @@ def _overdispersion(problem: Problem, draws: Draws, expected: np.ndarray, rng: n
     data, family = problem.data, problem.family
     if family.variance is None:
         return []
-    dispersion = problem.dispersion(draws, data.observed_species)
+    dispersion = problem.dispersion(draws)
     variance = np.maximum(family.variance(expected, dispersion), 1e-9)
     mine = data.observed_species[:, None] == np.arange(len(data.species))
-    real, made = (
-        (y - expected) ** 2 / variance @ mine for y in (data.observed, family.draw(rng, expected, dispersion))
-    )
+    fresh = family.draw(rng, expected, dispersion)
+    real, made = ((y - expected) ** 2 / variance @ mine for y in (data.observed, fresh))
     ratio = np.nanmedian(real, axis=0) / mine.sum(axis=0)
     wide = (ratio > 1.25) & ((made >= real).mean(axis=0) < 0.005)
     if not wide.any():
         return []
     who = f" of {listing(np.array(data.species)[wide])}" if len(wide) > 1 else ""
-    remedy = (
-        'Fit again with observation="negative_binomial".'
-        if family.dispersion is None
-        else 'Look for outliers with plot("fit"), and try a covariate, a group or observation="lognormal".'
-    )
+    remedy = 'Look for outliers with plot("fit"), and try a covariate, a group or observation="lognormal".'
+    if family.dispersion is None:
+        remedy = 'Fit again with observation="negative_binomial".'
     return [
         f"Overdispersion: the counts{who} vary up to {ratio[wide].max():,.1f} times as much as the "
         f"{problem.options.observation} family allows, so the intervals are too narrow. {remedy}"
     ]
 
 
-def _autocorrelation(problem: Problem, expected: np.ndarray) -> list[str]:
-    data = problem.data
-    if not isinstance(data, SeriesData) or problem.options.process_noise:
-        return []
-    middle = np.nanmedian(expected, axis=0)
-    frame = pd.DataFrame(
-        {
-            "series": data.node_series[data.observed_node],
-            "species": data.observed_species,
-            "node": data.observed_node,
-            "residual": (data.observed - middle) / np.maximum(abs(data.observed) + middle, 1e-300),
-        }
-    )
-    residuals = frame.groupby(["series", "species", "node"]).residual.mean()
-    pairs = pd.concat([residuals, residuals.groupby(level=[0, 1]).shift()], axis=1).dropna().rank()
-    if len(pairs) < 12 or pairs.std().min() == 0:
-        return []
-    correlation = np.corrcoef(pairs.to_numpy().T)[0, 1]
-    if correlation < max(0.3, 3 / np.sqrt(len(pairs))):
-        return []
-    return [
-        f"The counts stay on one side of the fitted path for long runs (autocorrelation {correlation:.2f}), so "
-        "the intervals are too narrow. Fit again with process_noise=True."
-    ]
-
-
 def check_data(problem: Problem, draws: Draws, rng: np.random.Generator) -> list[str]:
-    expected = expected_draws(problem.entry, draws, problem.data)
+    expected = problem.expected(draws)
     usable = np.isfinite(expected).all(axis=1)
     if not usable.any():
         return []
     draws, expected = {name: x[usable] for name, x in draws.items()}, expected[usable]
-    return [*_overdispersion(problem, draws, expected, rng), *_autocorrelation(problem, expected)]
+    return [*_overdispersion(problem, draws, expected, rng), *problem.design.misfits(problem, expected)]
 
 
 def check_trade_offs(problem: Problem, posterior: pd.DataFrame) -> list[str]:

@@ -8,15 +8,15 @@ import numpy as np
 import pytensor.tensor as pt
 
 from zoo.builders.blueprint import Blueprint, Free, dial, double_precision
-from zoo.cache import cache_fault
 from zoo.errors import ZooError
 from zoo.inference.bending import NO_BENDS, Bends
 from zoo.inference.engine.lowering import evaluate
 from zoo.inference.engine.support import Unsupported
 from zoo.inference.results import LOG_LIKELIHOOD, LOG_PRIOR
-from zoo.inference.routes import Graphs, Route
+from zoo.inference.routes import Graphs
 from zoo.inference.routes.compiled import Compiled, Functions
 from zoo.inference.routes.flattened import Flattened
+from zoo.runtime.cache import cache_fault
 
 
 class Density:
@@ -43,17 +43,11 @@ class Density:
         variables = [*model.basic_RVs, *model.potentials]
         self._terms = {v: term.sum() for v, term in zip(variables, model.logp(variables, sum=False), strict=True)}
         self._values = [model.rvs_to_values[free.variable] for free in blueprint.free]
-        self._graphs = Graphs(
-            self._values,
-            self._sizes,
-            self._step,
-            {
-                free.variable: self._transformed(free, value, "backward")
-                for free, value in zip(blueprint.free, self._values, strict=True)
-            },
-            pt.add(0.0, *(term * (self.prior_weight if v in priors else 1) for v, term in self._terms.items())),
-            {name: value for name, (value, _) in blueprint.results.items()} | blueprint.workings | blueprint.states,
-        )
+        pairs = zip(blueprint.free, self._values, strict=True)
+        natural = {free.variable: self._transformed(free, value, "backward") for free, value in pairs}
+        logp = pt.add(0.0, *(term * (self.prior_weight if v in priors else 1) for v, term in self._terms.items()))
+        kept = {name: value for name, (value, _) in blueprint.results.items()} | blueprint.workings | blueprint.states
+        self._graphs = Graphs(self._values, self._sizes, self._step, natural, logp, kept)
         self.notes: list[str] = []
         self._fallback: Functions | None = None
         if backend == "pytensor":
@@ -102,7 +96,7 @@ class Density:
         self._bends = bends
         if self._fallback is None:
             try:
-                self._route: Route = Flattened(self._graphs, bends)
+                self._route: Flattened | Compiled = Flattened(self._graphs, bends)
             except Exception as error:
                 self._fall_back(error)
         if self._fallback is not None:

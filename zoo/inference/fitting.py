@@ -2,7 +2,8 @@
 
 import platform
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 
@@ -10,18 +11,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from zoo.builders.blueprint import build
-from zoo.builders.options import Settings
-from zoo.builders.problem import Problem
 from zoo.errors import ZooError
 from zoo.inference.approximate import approximate
 from zoo.inference.checks import CHECKED_DRAWS, check_data, check_priors, check_trade_offs
 from zoo.inference.density import Density
 from zoo.inference.modes import climb, distinct_modes
 from zoo.inference.nuts import roughly_mixed, run_nuts
-from zoo.inference.results import Diagnostics, Dims, Draws, Results, Run, all_dims, completed, elements, pooled
+from zoo.inference.results import Diagnostics, Dims, Results, Run, all_dims, completed, elements, pooled
+from zoo.problem import Draws, Problem, Settings
 
 PRIOR_DRAWS, SHORT_DRAWS = 2000, 1000
-SHORT_RUN = Settings(chains=2, draws=SHORT_DRAWS // 2, tune=300, progress=False, seed=0)
 _LIBRARIES = ("ecozoo", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
 
 
@@ -31,12 +30,8 @@ def prior_sampler(problem: Problem) -> tuple[Callable[[np.random.Generator, int]
 
 
 @cache
-def _versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
-
-
 def library_versions() -> dict[str, str]:
-    return dict(_versions())
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
 def _explore(density: Density, settings: Settings, rng: np.random.Generator, rough: bool = False) -> Run:
@@ -53,13 +48,20 @@ def _explore(density: Density, settings: Settings, rng: np.random.Generator, rou
     return approximate(density, ends, settings, rng)
 
 
-def refit(problem: Problem, rng: np.random.Generator, least: int = 0, backend: str = "auto") -> Run:
-    """Draws for a check that needs many fits. A short run is kept if it mixed and gives the `least` draws asked."""
+@contextmanager
+def _density(problem: Problem, settings: Settings) -> Iterator[Density]:
+    # The matrices are small and each chain has its own core, so BLAS threads would only contend.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        density = Density(build(problem), backend)
-        if least <= SHORT_DRAWS and mixed_roughly(run := _explore(density, SHORT_RUN, rng)):
+        yield Density(build(problem), settings.backend)
+
+
+def refit(problem: Problem, settings: Settings, rng: np.random.Generator, least: int = 0) -> Run:
+    """Draws for a check that needs many fits. A short run is kept if it mixed and gives the `least` draws asked."""
+    short = settings.for_refit(chains=2, draws=SHORT_DRAWS // 2, tune=300)
+    with _density(problem, settings) as density:
+        if least <= SHORT_DRAWS and mixed_roughly(run := _explore(density, short, rng)):
             return run
-        return _explore(density, Settings(progress=False, seed=0), rng, rough=True)
+        return _explore(density, settings.for_refit(), rng, rough=True)
 
 
 def mixed_roughly(run: Run) -> bool:
@@ -70,9 +72,7 @@ def infer(problem: Problem, settings: Settings, truth: dict[str, float]) -> Resu
     if settings.seed is None:
         settings = settings.model_copy(update={"seed": secrets.randbelow(2**31)})
     rng = np.random.default_rng(settings.seed)
-    # The matrices are small and each chain has its own core, so BLAS threads would only contend.
-    with threadpool_limits(1), np.errstate(all="ignore"):
-        density = Density(build(problem), settings.backend)
+    with _density(problem, settings) as density:
         prior = {} if problem.maximum_likelihood else completed(problem, density.prior_draws(rng, PRIOR_DRAWS), 1)
         run = _explore(density, settings, rng)
         dims = all_dims(density.blueprint.dims, run.draws)
@@ -83,13 +83,9 @@ def infer(problem: Problem, settings: Settings, truth: dict[str, float]) -> Resu
         if prior:
             warnings += check_priors(problem, posterior, elements(problem, prior, dims))
         warnings += check_trade_offs(problem, posterior)
-    diagnostics = Diagnostics(
-        converged=not run.faults,
-        warnings=warnings,
-        notes=[*problem.remarks.notes, *run.notes, *dict.fromkeys(density.notes)],
-        divergences=int(np.sum(run.sample_stats.get("diverging", 0))),
-        failed_solves=run.failed_solves,
-    )
+    notes = [*problem.remarks.notes, *run.notes, *dict.fromkeys(density.notes)]
+    divergences = int(np.sum(run.sample_stats.get("diverging", 0)))
+    diagnostics = Diagnostics(not run.faults, warnings, notes, divergences, run.failed_solves)
     return Results(
         problem,
         run.settings,
@@ -103,4 +99,5 @@ def infer(problem: Problem, settings: Settings, truth: dict[str, float]) -> Resu
         library_versions(),
         truth,
         run.states,
+        problem.design.priors(problem),
     )

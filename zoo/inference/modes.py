@@ -31,13 +31,10 @@ class Mode:
     root: np.ndarray | None
     share: float = 1.0
 
-    def distances(self, points: np.ndarray) -> np.ndarray:
-        """Squared distances, in standard deviations."""
-        assert self.root is not None
-        return (((points - self.point) @ np.linalg.inv(self.root).T) ** 2).sum(axis=-1)
-
     def holds(self, points: np.ndarray) -> np.ndarray:
-        return self.distances(points) < stats.chi2.ppf(0.99, len(self.point))
+        assert self.root is not None
+        squares = (((points - self.point) @ np.linalg.inv(self.root).T) ** 2).sum(axis=-1)
+        return squares < stats.chi2.ppf(0.99, len(self.point))
 
     def nearby(self, density: Density, rng: np.random.Generator) -> np.ndarray:
         """A start that is spread like the posterior, and is not far down a cliff."""

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from zoo.builders.blueprint import FULL_DEPTH
-from zoo.builders.options import Settings
-from zoo.compat import mixing
 from zoo.errors import listing
 from zoo.inference.bending import NO_BENDS, Bends, learn_bends
 from zoo.inference.density import Density
 from zoo.inference.modes import Mode
 from zoo.inference.results import STATE_DRAWS, Run, all_dims, completed, free_elements, pooled
 from zoo.inference.sampler import Chains, sample
+from zoo.problem import Settings
+from zoo.runtime.compat import mixing
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -40,9 +40,8 @@ def _recentre(density: Density, points: np.ndarray) -> np.ndarray:
         narrowed = np.maximum(narrowed, 0.05)
         guide.information.set_value(narrowed / variance * (guide.information.get_value() > 0))
         guide.guess.set_value(value.mean(axis=0) + deviation.mean(axis=0) / narrowed)
-        points[:, density.variables == f"{guide.name}_z"] = guide.standardized(
-            value, value - deviation, spread[:, None]
-        )
+        own = density.variables == f"{guide.name}_z"
+        points[:, own] = guide.standardized(value, value - deviation, spread[:, None])
     density.refresh()
     return points
 
@@ -58,18 +57,9 @@ def _pilot(density: Density, start: Start, rng: np.random.Generator, progress: b
     points, pace = _recentre(density, chains.points.reshape(-1, density.size)), density.blueprint.pace
     if not pace.second_pilot:
         return points
-    chains, _ = _round(
-        density,
-        learn_bends(points, _bendable(density)),
-        lambda rng: rng.choice(points),
-        draws=pace.second_pilot,
-        tune=100,
-        chains=2,
-        target_accept=0.8,
-        seed=int(rng.integers(2**31)),
-        progress=progress,
-        depth=pace.depth,
-    )
+    bends, seed = learn_bends(points, _bendable(density)), int(rng.integers(2**31))
+    short = {"tune": 100, "chains": 2, "target_accept": 0.8, "progress": progress, "depth": pace.depth}
+    chains, _ = _round(density, bends, lambda rng: rng.choice(points), draws=pace.second_pilot, seed=seed, **short)
     if chains.stats["diverging"].mean() > STUCK:
         return points
     return _recentre(density, chains.points.reshape(-1, density.size))
@@ -162,18 +152,9 @@ def run_nuts(density: Density, modes: list[Mode], settings: Settings, rng: np.ra
     earlier: Chains | None = None
     while True:
         rounds += 1
-        chains, lost = _round(
-            density,
-            bends,
-            start,
-            draws=draws - (earlier.points.shape[1] if earlier else 0),
-            tune=tune,
-            chains=settings.chains,
-            target_accept=acceptance,
-            seed=int(rng.integers(2**31)),
-            progress=settings.progress,
-            depth=depth,
-        )
+        more, seed = draws - (earlier.points.shape[1] if earlier else 0), int(rng.integers(2**31))
+        pace = {"draws": more, "tune": tune, "chains": settings.chains, "target_accept": acceptance, "depth": depth}
+        chains, lost = _round(density, bends, start, seed=seed, progress=settings.progress, **pace)
         failed += lost
         # The log density is that of the sampler's coordinates, which may differ between rounds.
         split, warnings = _mode_remarks(modes, chains)
@@ -206,14 +187,7 @@ def run_nuts(density: Density, modes: list[Mode], settings: Settings, rng: np.ra
     thinned = pooled({"points": chains.points}, STATE_DRAWS)["points"]
     said = f"Sampled {settings.chains} chains of {draws:,} draws after {tune:,} of tuning, with seed {settings.seed}"
     notes = [f"{said}." if rounds == 1 else f"{said}; it took {rounds} rounds."]
-    return Run(
-        values,
-        table,
-        settings.model_copy(update={"draws": draws, "tune": tune, "target_accept": acceptance}),
-        [*split, *faults.values()],
-        warnings,
-        notes,
-        chains.stats | density.log_terms(chains.points),
-        failed,
-        states={name: _compact(x) for name, x in density.values(thinned, blueprint.states).items()},
-    )
+    settings = settings.model_copy(update={"draws": draws, "tune": tune, "target_accept": acceptance})
+    stats = chains.stats | density.log_terms(chains.points)
+    states = {name: _compact(x) for name, x in density.values(thinned, blueprint.states).items()}
+    return Run(values, table, settings, [*split, *faults.values()], warnings, notes, stats, failed, states=states)

@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Generic
 
 import numpy as np
 import pandas as pd
 
-from zoo.builders.options import Settings, check_options
-from zoo.builders.problem import Problem
-from zoo.dynamics.functions import companion, own_parameters
+from zoo.errors import remarked
+from zoo.growth.functions import companion, own_parameters
+from zoo.problem import D, Draws, Problem, Settings, check_options
 
-Draws = dict[str, np.ndarray]
 Dims = dict[str, tuple[str, ...]]
 _BY_RANK = ((), ("species",), ("species", "neighbor"))
 STATE_DRAWS = 400
@@ -46,7 +46,7 @@ class Diagnostics:
 
     def __str__(self) -> str:
         verdict = "The fit converged." if self.converged else "The fit DID NOT CONVERGE. Do not report it."
-        return "\n".join([verdict, *(f"Warning: {x}" for x in self.warnings), *(f"Note: {x}" for x in self.notes)])
+        return "\n".join([verdict, *remarked(self.warnings, self.notes)])
 
 
 @dataclass(frozen=True)
@@ -69,13 +69,13 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Results:
+class Results(Generic[D]):
     """A finished fit. `prior` has the axes (draw, ...), and `truth` holds a simulation's true values.
 
-    `states` are hidden states too large for `draws`, kept only for an evenly thinned few.
+    `states` are hidden states too large for `draws`, kept only for an evenly thinned few. `priors` are in words.
     """
 
-    problem: Problem
+    problem: Problem[D]
     settings: Settings
     draws: Draws
     dims: Dims
@@ -87,6 +87,7 @@ class Results:
     versions: dict[str, str]
     truth: dict[str, float]
     states: Draws
+    priors: pd.DataFrame
 
     def pooled(self, most: int | None = None) -> Draws:
         return pooled(self.draws, most)
@@ -98,9 +99,9 @@ class Results:
         draws = self.pooled(len(next(iter(self.states.values())))) | self.states
         return pooled({name: x[None] for name, x in draws.items()}, most)
 
-    def rows(self) -> pd.DataFrame:
-        """Every draw of each row of the summary."""
-        return elements(self.problem, self.pooled(), self.dims)[self.table.index]
+    def rows(self, draws: Draws | None = None) -> pd.DataFrame:
+        """Each row of the summary, under these draws or under all."""
+        return elements(self.problem, draws or self.pooled(), self.dims)[self.table.index]
 
     def rng(self, seed: int | None = None) -> np.random.Generator:
         """Random numbers for an answer. By default they follow from the fit's seed, so that it repeats."""
@@ -119,11 +120,11 @@ def pooled(draws: Draws, most: int | None = None) -> Draws:
 
 
 def derived(problem: Problem, draws: Draws) -> Draws:
-    """The entry's derived parameters, and the fisheries forms, for draws with one leading axis."""
+    """The entry's derived parameters, and any that the design adds, for draws with one leading axis."""
     entry, square = problem.entry, len(problem.data.species)
     own = {name: x[..., :square] if x.ndim == 3 else x for name, x in own_parameters(entry, draws).items()}
-    names = ("derived", "fisheries") if problem.data.design == "stock_recruit" else ("derived",)
-    return {key: value for name in names for key, value in (companion(entry, name, own) or {}).items()}
+    each = (companion(entry, name, own) or {} for name in problem.design.companions)
+    return {name: value for found in each for name, value in found.items()}
 
 
 def completed(problem: Problem, values: Draws, leading: int) -> Draws:
@@ -162,10 +163,6 @@ def elements(problem: Problem, draws: Draws, dims: Mapping[str, tuple[str, ...]]
 def free_elements(problem: Problem, draws: Draws, dims: Mapping[str, tuple[str, ...]]) -> pd.DataFrame:
     """`elements`, without those that are fixed, or derived from nothing that varies."""
     table = elements(problem, draws, dims)
-    fixed = [
-        np.ravel(problem.quantities[name].fixed)
-        if name in problem.quantities
-        else np.ravel(np.ptp(draws[name], axis=0) <= 1e-13 * abs(draws[name][0]))
-        for name in reported(problem, dims)
-    ]
-    return table.loc[:, ~np.concatenate(fixed)]
+    names, known = reported(problem, dims), problem.quantities
+    fixed = [known[x].fixed if x in known else np.ptp(draws[x], axis=0) <= 1e-13 * abs(draws[x][0]) for x in names]
+    return table.loc[:, ~np.concatenate(fixed, axis=None)]

@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from zoo.builders.blueprint import FULL_DEPTH
-from zoo.compat import adaptation
 from zoo.errors import ZooError
-from zoo.importing import deferred
 from zoo.inference.density import Density
 from zoo.inference.engine import machine
 from zoo.inference.engine.tape import Program
-from zoo.workers import cores, is_panic
+from zoo.runtime.compat import adaptation
+from zoo.runtime.importing import deferred
+from zoo.runtime.workers import cores, is_panic
 
 # nutpie imports ArviZ, and so Matplotlib, only for a conversion that the engine's route does not use.
 with deferred("arviz"):
@@ -29,14 +29,8 @@ LOW_RANK_UP_TO = 150
 ENDS_UP_TO = 2000
 # A point is on the brink if a fall of this much log density, along its slope, ends somewhere impossible.
 BRINK = 20
-_STATS = {
-    "diverging": "diverging",
-    "logp": "lp",
-    "energy": "energy",
-    "depth": "tree_depth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-}
+# nutpie's names, and ArviZ's.
+_STATS = {"logp": "lp", "depth": "tree_depth"} | {x: x for x in ("diverging", "energy", "n_steps", "step_size")}
 Start = Callable[[int], np.ndarray]
 
 
@@ -153,20 +147,9 @@ def _by_either_door(density: Density, start: Start, settings: dict[str, Any]) ->
     return chains
 
 
-def sample(
-    density: Density,
-    start: Callable[[np.random.Generator], np.ndarray],
-    *,
-    draws: int,
-    tune: int,
-    chains: int,
-    target_accept: float,
-    seed: int,
-    progress: bool,
-    depth: int = FULL_DEPTH,
-) -> Chains:
+def sample(density: Density, start: Any, *, progress: bool, depth: int = FULL_DEPTH, **settings: Any) -> Chains:
+    """`start` draws a point from a generator. `settings` are `draws`, `tune`, `chains`, `target_accept` and `seed`."""
     kind = "low_rank" if density.size <= LOW_RANK_UP_TO else "diag" if depth == FULL_DEPTH else "draw_diag"
-    settings = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept, "seed": seed}
     settings |= {"progress_bar": progress, "maxdepth": depth, **adaptation(kind)}
     try:
         return _by_either_door(density, lambda seed: start(np.random.default_rng(seed)), settings)

@@ -1,4 +1,4 @@
-"""One fit for each site, stock or species."""
+"""Many fits in one call: one for each site, stock or species and, in `comparing.py`, one for each model."""
 
 import os
 import secrets
@@ -6,20 +6,18 @@ from collections.abc import Hashable
 from contextlib import closing
 from typing import Any
 
-from zoo.builders.description import describe_priors
-from zoo.builders.options import Options, Settings, check_options
-from zoo.builders.problem import Problem
 from zoo.data import reading
 from zoo.data.cells import shared_remarks
-from zoo.errors import ZooError, announce, held_warnings, listing, warn
-from zoo.files import as_csv
+from zoo.errors import ZooError, announce, listing, warn
 from zoo.fit import Fit
-from zoo.inference.results import Results
+from zoo.inference import run_fit
 from zoo.many.fits import Fits
 from zoo.many.folder import MESSAGES, SUMMARY, Folder
 from zoo.many.groups import column_names, prepare_groups, split
 from zoo.model import Model, get
-from zoo.workers import check_workers, run_jobs
+from zoo.problem import Problem, sort_keywords
+from zoo.runtime.files import as_csv
+from zoo.runtime.workers import check_workers, run_jobs
 
 
 def fit_many(
@@ -83,18 +81,11 @@ def fit_many(
     return fits
 
 
-def _infer(problem: Problem, settings: Settings) -> Results:
-    """A worker's job. The problem holds the model's entry, so the worker needs no registry."""
-    from zoo.inference.fitting import infer
-
-    return infer(problem, settings, {})
-
-
-def _doubts(problems: dict[Hashable, Problem]) -> list[str]:
-    """The commonest warnings about the groups' data, each with its groups."""
+def _doubts(problems: dict[Hashable, Problem], said: tuple[str, ...]) -> list[str]:
+    """The commonest warnings about the groups' data, each with its groups, other than those `said` already."""
     groups: dict[str, list[Hashable]] = {}
     for key, problem in problems.items():
-        for message in problem.remarks.warnings:
+        for message in (text for text in problem.remarks.warnings if text not in said):
             groups.setdefault(message, []).append(key)
     common = sorted(groups.items(), key=lambda pair: -len(pair[1]))[:5]
     return [text if len(keys) == len(problems) else f"In {listing(keys, 4)}: {text}" for text, keys in common]
@@ -114,26 +105,20 @@ def fit_groups(
         raise ZooError(f'The model must be a name, such as "ricker", or from zoo.get; not {type(model).__name__}.')
     if not isinstance(out, str | os.PathLike | None):
         raise ZooError(f"out={out!r} cannot be used. Give the path of a folder.")
-    model, names, given = get(model) if isinstance(model, str) else model, column_names(by), dict(given)
+    entry, names = (get(model) if isinstance(model, str) else model)._entry, column_names(by)
     check_workers(**place)
-    how = {name: given.pop(name) for name in reading.OPTIONS if name in given}
-    settings = check_options(Settings, {name: given.pop(name) for name in Settings.model_fields if name in given})
-    options = check_options(Options, given, (*reading.OPTIONS, *Settings.model_fields, *place, "out"))
-
-    with held_warnings() as doubts:
-        table = reading.as_table(data, **how)
-    for message in doubts:
+    request = sort_keywords(given, also_known=(*place, "out"))
+    table, settings = reading.with_doubts(data, **request.reading), request.settings
+    for message in table.doubts:
         warn(message)
     groups = {group.key: group for group in split(table, by)}
-    problems, failures = prepare_groups(model, table, [*groups.values()], names, options, how, settings.method == "mle")
-    announce(shared_remarks([x.remarks for x in problems.values()])[0], _doubts(problems), settings.progress)
-    for problem in problems.values():
-        # The reader's warnings stay with the results, so that they reach each report and saved fit.
-        problem.remarks.warnings[:0] = dict.fromkeys(doubts)
+    problems, failures = prepare_groups(entry, table, [*groups.values()], names, request)
+    notes = shared_remarks([x.remarks for x in problems.values()])[0]
+    announce(notes, _doubts(problems, table.doubts), settings.progress)
 
     outcomes: dict[Hashable, Fit | str] = dict(failures)
     seed = secrets.randbelow(2**31) if settings.seed is None else settings.seed
-    folder = None if out is None else Folder(out, model._entry, names, options, settings)
+    folder = None if out is None else Folder(out, entry, names, request.options, settings)
     try:
         if folder:
             seed = folder.seed
@@ -145,16 +130,16 @@ def fit_groups(
         }
         if folder and jobs:
             folder.withdraw_tables()
-        with closing(run_jobs(_infer, jobs, **place, progress=settings.progress)) as finished:
+        with closing(run_jobs(run_fit, jobs, **place, progress=settings.progress)) as finished:
             for key, result in finished:
                 if isinstance(result, Exception):
                     outcomes[key] = str(result) if isinstance(result, ZooError) else f"The fit stopped: {result!r}."
                     continue
-                outcomes[key] = fit = Fit(result, describe_priors(problems[key]))
+                outcomes[key] = fit = Fit(result)
                 if folder:
                     fit.save(folder.file(groups[key], problems[key]))
         in_order = {key: outcomes[key] for key in groups}
-        fits = Fits(in_order, by if isinstance(by, str) else names, model._entry.title, seed)
+        fits = Fits(in_order, by if isinstance(by, str) else names, entry.title, seed)
         if folder:
             summary = fits._summary(prob)
             files = {key: folder.file(groups[key], problems[key]).name for key in fits}

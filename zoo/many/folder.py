@@ -15,14 +15,13 @@ import numpy as np
 import pandas as pd
 
 from zoo import storage
-from zoo.builders.options import Options, Settings
-from zoo.builders.problem import Problem
-from zoo.dynamics.functions import definition
 from zoo.errors import ZooError, listing, plural, warn
-from zoo.files import writable_folder, write_whole
 from zoo.fit import Fit
+from zoo.growth.functions import definition
 from zoo.many.groups import Group, digest
-from zoo.registry.entry import Entry
+from zoo.problem import Options, Problem, Settings
+from zoo.registry import Entry
+from zoo.runtime.files import writable_folder, write_whole
 
 RECORD, SUMMARY, MESSAGES, SUPERSEDED = "run.json", "summary.csv", "messages.csv", "superseded"
 _MARK = "zoo_run_version"
@@ -107,13 +106,13 @@ class Folder:
     @staticmethod
     def _load(file: Path, problem: Problem, seed: int) -> Fit | None:
         try:
-            results, priors = storage.load(file)
+            results = storage.load(file)
         except ZooError:
             return None
         # A row added to another group renumbers these, which matters only to a warning that cites them.
         if results.settings.seed != seed or not set(problem.remarks.warnings) <= set(results.diagnostics.warnings):
             return None
-        return Fit(dataclasses.replace(results, problem=problem), priors)
+        return Fit(dataclasses.replace(results, problem=problem))
 
     def _set_aside(self, file: Path) -> None:
         folder = writable_folder(self.path / SUPERSEDED)

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.builders.options import Options
-from zoo.builders.problem import Problem
+from zoo.data import parse_formula
 from zoo.data.cells import Table, label, refuse_near_twins
-from zoo.data.formulas import parse_formula
 from zoo.data.headers import SYNONYMS
-from zoo.data.reading import as_table
+from zoo.data.reading import with_doubts
 from zoo.data.roles import SPECIES_ROLES, names_in
-from zoo.data.screening import check_formula
 from zoo.errors import ZooError, held_warnings, listing, plural, warn
-from zoo.model import Model
+from zoo.problem import Options, Problem, Request
+from zoo.problem.preparing import prepare_users
+from zoo.problem.screening import check_formula
+from zoo.registry import Entry
 
 
 @dataclass(frozen=True)
@@ -94,12 +94,8 @@ def _named_columns(options: Options) -> set[str]:
 def _continental_columns(table: Table) -> list[str]:
     """The columns of text in which a point may mark thousands."""
     any_locale = "semicolon" in table.form or "workbook" in table.form
-    return [
-        name
-        for name in table.frame
-        if table.frame[name].dtype.kind == "O"
-        and (any_locale or table.frame[name].astype(str).str.fullmatch(r"[-+\d.]+,\d+").any())
-    ]
+    texts = [name for name in table.frame if table.frame[name].dtype.kind == "O"]
+    return [x for x in texts if any_locale or table.frame[x].astype(str).str.fullmatch(r"[-+\d.]+,\d+").any()]
 
 
 def _own_table(table: Table, group: Group, doubtful: list[str], how: dict[str, Any]) -> Table:
@@ -110,15 +106,15 @@ def _own_table(table: Table, group: Group, doubtful: list[str], how: dict[str, A
         if texts.str.fullmatch(r"[+-]?(?:[1-9]\d{0,2}\.\d{3}|\d+)").all():
             pointed = part.frame[name].astype(str).str.contains(".", regex=False, na=False).to_numpy(bool)
             part.refuse(name, pointed, "open to two readings", 'Pass decimal="." or decimal=",".')
-    frame = as_table(part.frame, how.get("na_values"), decimal=how.get("decimal"), totals="keep").frame
-    return replace(table, frame=frame.set_axis(part.frame.index))
+    own = with_doubts(part.frame, na_values=how.get("na_values"), decimal=how.get("decimal"), totals="keep")
+    return replace(table, frame=own.frame.set_axis(part.frame.index), doubts=table.doubts + own.doubts)
 
 
 def prepare_groups(
-    model: Model, table: Table, groups: list[Group], by: list[str], options: Options, how: dict[str, Any], mle: bool
+    entry: Entry, table: Table, groups: list[Group], by: list[str], request: Request
 ) -> tuple[dict[Hashable, Problem], dict[Hashable, str]]:
     """Each group's problem, or why it has none. If no group has one, the mistake is the call's, and is raised."""
-    named = _named_columns(options)
+    named, how, mle = _named_columns(request.options), request.reading, request.settings.method == "mle"
     unnamed = [name for name in by if name.casefold() not in named]
     # Lake numbers would pass for a species' counts, and a stock's number for its size. Species' names are needed.
     species = {word for role in SPECIES_ROLES for word in SYNONYMS[role].split()}
@@ -129,15 +125,14 @@ def prepare_groups(
     for group in groups:
         with held_warnings() as doubts:
             try:
-                problem = model._problem(_own_table(table, group, doubtful, how), options.model_dump(), mle)
+                problem = prepare_users(entry, _own_table(table, group, doubtful, how), request.options, mle)
                 for role, value in problem.options.columns.items():
                     if role not in SPECIES_ROLES and set(names_in(value)) & set(kept):
                         raise ZooError(f'The column of groups would be read as "{role}". Name the roles in columns=.')
             except ZooError as error:
-                failures[group.key] = "\n".join([str(error), *doubts])
-                continue
-        problem.remarks.warnings[:0] = doubts
-        problems[group.key] = problem
+                failures[group.key] = "\n".join([str(error), *(x for x in doubts if x not in table.doubts)])
+            else:
+                problems[group.key] = problem
     if not problems:
         message, count = Counter(failures.values()).most_common(1)[0]
         if count < len(groups):

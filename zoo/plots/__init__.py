@@ -1,33 +1,49 @@
-"""A fit's figures, by kind."""
+"""A fit's figures, by kind. Each design lists its own among those of `catalogue.py`."""
 
 import inspect
-from importlib import import_module
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from zoo.errors import unknown
 from zoo.inference.results import Results
-from zoo.plots.catalogue import KINDS, Kind
+
+BANDS = "The line is the median, the dark band its 90% interval, and the light band holds 90% of new data."
+Names = str | Sequence[str] | None
 
 
-def kinds(results: Results) -> dict[str, Kind]:
-    return {name: kind for name, kind in KINDS if kind.suits(results)}
+@dataclass(frozen=True)
+class Kind:
+    """A figure: how to draw it, how to read it, and which fits it suits. With all the `enabling` options, any does."""
+
+    name: str
+    draw: Callable[..., Any]
+    caption: str
+    suits: Callable[[Results[Any]], Any]
+    enabling: tuple[str, ...]
+
+
+def kind(
+    caption: str, suits: Callable[[Results[Any]], Any] = lambda results: True, enabling: tuple[str, ...] = ()
+) -> Callable[[Callable[..., Any]], Kind]:
+    """Make a function into the kind of figure that has its name."""
+    return lambda function: Kind(function.__name__.removesuffix("_"), function, caption, suits, enabling)
+
+
+def kinds(results: Results, options: Iterable[str] = ()) -> dict[str, Kind]:
+    every = results.problem.design.figures.items()
+    return {name: x for name, x in every if x.suits(results) or (x.enabling and set(x.enabling) <= set(options))}
 
 
 def draw(results: Results, name: str, options: dict[str, Any]) -> Any:
     from zoo.plots.style import chosen, highlight, styled
 
     species, options = results.problem.data.neighbors, dict(options)
-    marked = (
-        [species[i] for i in chosen("species", options.pop("highlight"), species)] if options.get("highlight") else []
-    )
-    options.pop("highlight", None)
-    available = kinds(results)
-    if {"longitude", "latitude"} <= set(options):
-        available["sites"] = dict(KINDS)["sites"]
-    if name not in available:
+    asked = options.pop("highlight", None)
+    marked = [species[i] for i in chosen("species", asked, species)] if asked else []
+    if name not in (available := kinds(results, options)):
         raise unknown("kind of plot for this fit", name, available)
-    module, _, function_name = available[name].function.partition(":")
-    function = getattr(import_module(f"zoo.plots.{module}"), function_name)
+    function = available[name].draw
     known = list(inspect.signature(function).parameters)[1:]
     for option in options:
         if option not in known:

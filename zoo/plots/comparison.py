@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from zoo.analysis.comparison.ranking import ERRORS, SMALL
+from zoo.analysis.ranking import ERRORS, SMALL
 from zoo.plots.style import BLUE, GREEN, GREY, VERMILION, legend, plain, styled
 
 _LOOKS = {"best": (GREEN, "best score"), "tied": (BLUE, "tied with it"), "worse": (VERMILION, "clearly worse")}

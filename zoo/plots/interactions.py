@@ -6,18 +6,22 @@ import seaborn as sns
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from zoo.analysis.coexistence import Rates, pairs
+from zoo.analysis.coexistence import Rates, can_invade, pairs
 from zoo.analysis.conditions import Conditions, for_populations
 from zoo.errors import unknown
 from zoo.inference.results import Results
+from zoo.plots import kind
 from zoo.plots.style import BLUE, GREEN, GREY, INK, colour, legend, log_axis, panels, plain
 
 
+def has_matrix(results: Results) -> bool:
+    return len(results.problem.data.neighbors) > 1 and ("species", "neighbor") in results.dims.values()
+
+
+@kind("The median effect of each column's species on each row's.", has_matrix)
 def interactions(results: Results, parameter: str | None = None) -> Figure:
-    data, matrices = (
-        results.problem.data,
-        [name for name, dims in results.dims.items() if dims == ("species", "neighbor")],
-    )
+    data = results.problem.data
+    matrices = [name for name, dims in results.dims.items() if dims == ("species", "neighbor")]
     name = parameter or matrices[0]
     if name not in matrices:
         raise unknown("matrix", name, matrices)
@@ -25,26 +29,14 @@ def interactions(results: Results, parameter: str | None = None) -> Figure:
     met = data.meets[:, : median.shape[1]] & (median != 0)
     values, reach = median[met], np.nanmax(abs(median[met]), initial=1e-300)
     one_sign = len(values) and values.min() > 0
-    norm = (
-        LogNorm(values.min(), reach)
-        if one_sign and reach > 20 * values.min()
-        else Normalize(0 if one_sign else -reach, reach)
-    )
+    wide = one_sign and reach > 20 * values.min()
+    norm = LogNorm(values.min(), reach) if wide else Normalize(0 if one_sign else -reach, reach)
     side = np.clip(0.45 * np.array(median.shape[::-1]) + 2, (5.2, 4), 14)
     figure, ax = plt.subplots(figsize=side, layout="constrained")
-    sns.heatmap(
-        median,
-        mask=~met,
-        norm=norm,
-        cmap="mako_r" if one_sign else "vlag",
-        annot=median.shape[1] <= 8,
-        fmt=".2g",
-        linewidths=0.5,
-        xticklabels=[plain(x) for x in data.neighbors[: median.shape[1]]],
-        yticklabels=[plain(x) for x in data.species],
-        cbar_kws={"label": f"{name} (median)", "shrink": 0.8},
-        ax=ax,
-    )
+    across, down = ([plain(x) for x in own] for own in (data.neighbors[: median.shape[1]], data.species))
+    look = {"cmap": "mako_r" if one_sign else "vlag", "annot": median.shape[1] <= 8, "fmt": ".2g", "linewidths": 0.5}
+    bar = {"label": f"{name} (median)", "shrink": 0.8}
+    sns.heatmap(median, mask=~met, norm=norm, xticklabels=across, yticklabels=down, cbar_kws=bar, ax=ax, **look)
     if not met.all():
         rows, columns = np.nonzero(~met)
         ax.plot(columns + 0.5, rows + 0.5, "x", color=GREY, ms=4, label="never meet, or left out")
@@ -57,6 +49,12 @@ def interactions(results: Results, parameter: str | None = None) -> Figure:
     return figure
 
 
+@kind(
+    "Each pair's niche difference and fitness ratio. Pairs in the green region coexist. In the grey one there is a "
+    "priority effect: whichever arrives first wins. Above both regions the first species wins, and below them the "
+    "second.",
+    lambda r: len(r.problem.data.species) > 1 and can_invade(r.problem) and r.problem.entry.has_crowding_index,
+)
 def coexistence(
     results: Results,
     germination: Rates = None,
@@ -84,9 +82,8 @@ def coexistence(
     left, reach = min(x for x, _ in extent) * 1.1, np.exp(max(abs(np.log(y)) for _, y in extent) * 1.15)
     niche = np.append(np.linspace(left, 0, 300), [*(1 - np.geomspace(1, 0.5 / reach, 300)), 1 - 1e-12])
     ax.fill_between(niche, 1 - niche, 1 / (1 - niche), where=niche >= 0, color=GREEN, alpha=0.2, lw=0, label="coexist")
-    ax.fill_between(
-        niche, 1 - niche, 1 / (1 - niche), where=niche <= 0, color=GREY, alpha=0.2, lw=0, label="priority effect"
-    )
+    behind = niche <= 0
+    ax.fill_between(niche, 1 - niche, 1 / (1 - niche), behind, color=GREY, alpha=0.2, lw=0, label="priority effect")
     ax.set(xlim=(left, 1), yscale="log", ylim=(1 / reach, reach), ylabel="fitness ratio, first species over second")
     if left < -3:
         ax.set_xscale("symlog", linthresh=1, linscale=1.5)

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from zoo.analysis.intervals import summary
 from zoo.errors import listing, unknown
 from zoo.inference.results import Results, elements
+from zoo.plots import Names, kind
 from zoo.plots.style import BLUE, GREY, INK, VERMILION, colour, density, legend, log_axis, panels, plain
 
-Names = str | Sequence[str] | None
 Truth = Mapping[str, float] | None
 _MOST_PANELS, _MOST_ROWS = 12, 40
 
@@ -71,12 +71,12 @@ def _scale_of(results: Results, element: str) -> str:
     return element.partition(", ")[0] if dims and dims[0].endswith("_term") else _variable(element)
 
 
+@kind("Medians, with 50% and 90% intervals.")
 def estimates(results: Results, parameters: Names = None, truth: Truth = None) -> Figure:
     truth, names = results.truth if truth is None else truth, _select(results, parameters)
     wide, narrow = summary(results, 0.9), summary(results, 0.5)
-    groups = {
-        key: list(own) for key, own in pd.Series(names).groupby([_scale_of(results, x) for x in names], sort=False)
-    }
+    scales = [_scale_of(results, x) for x in names]
+    groups = {key: list(own) for key, own in pd.Series(names).groupby(scales, sort=False)}
     large = [key for key, own in groups.items() if len(own) > _MOST_ROWS and parameters is None and len(groups) > 1]
     large = large if len(large) < len(groups) else sorted(large, key=lambda key: len(groups[key]))[1:]
     groups = {key: own for key, own in groups.items() if key not in large}
@@ -103,11 +103,14 @@ def estimates(results: Results, parameters: Names = None, truth: Truth = None) -
     return figure
 
 
+@kind("Each parameter's estimate against its true value.", lambda r: set(r.truth) & set(r.table.index))
 def recovery(results: Results) -> Figure:
     names = [name for name in _select(results, None) if name in results.truth]
-    return _density_panels(results, names, results.truth) if len(names) <= _MOST_PANELS else estimates(results, names)
+    few = len(names) <= _MOST_PANELS
+    return _density_panels(results, names, results.truth) if few else estimates.draw(results, names)
 
 
+@kind("The joint distribution of two parameters.", lambda r: len(r.table) > 1)
 def joint(results: Results, x: str | None = None, y: str | None = None, truth: Truth = None) -> Figure:
     truth, names = results.truth if truth is None else truth, _select(results, None)
     y = _select(results, y)[0]
@@ -149,26 +152,21 @@ def _ridges(results: Results, name: str, truth: Mapping[str, float]) -> Figure:
         ax.spines["left"].set_visible(False)
         if log:
             log_axis(ax.xaxis, *span)
-        ax.tick_params(
-            labelbottom=i == len(names) - 1,
-            labelsize=6 if many else 8,
-            labelrotation=90 if many else 40 * (max(map(abs, span)) < 0.1),
-            length=2,
-        )
+        turn = 90 if many else 40 * (max(map(abs, span)) < 0.1)
+        ax.tick_params(labelbottom=i == len(names) - 1, labelsize=6 if many else 8, labelrotation=turn, length=2)
         ax.minorticks_off()
         ax.set_title(plain(data.neighbors[j]) * (i == 0), fontsize=8 if many else 10, **slant)
-        ax.set_ylabel(
-            plain(data.species[i]) * (j == 0), rotation=0, ha="right", va="center", fontsize=8 if many else 10
-        )
+        owner = plain(data.species[i]) * (j == 0)
+        ax.set_ylabel(owner, rotation=0, ha="right", va="center", fontsize=8 if many else 10)
     figure.supxlabel(f"{name}: the effect of the column's species on the row's")
     if many:
-        figure.subplots_adjust(
-            room / size[0], 0.8 / size[1], 1 - 0.6 * room / size[0], 1 - (0.6 * room + 0.45) / size[1], 0.1, 0.2
-        )
+        right, top = 1 - 0.6 * room / size[0], 1 - (0.6 * room + 0.45) / size[1]
+        figure.subplots_adjust(room / size[0], 0.8 / size[1], right, top, 0.1, 0.2)
     legend(figure)
     return figure
 
 
+@kind("The distribution of each element of one parameter.")
 def densities(results: Results, parameter: str | None = None, truth: Truth = None) -> Figure:
     truth = results.truth if truth is None else truth
     variables = [_variable(name) for name in results.table.index]
@@ -180,6 +178,7 @@ def densities(results: Results, parameter: str | None = None, truth: Truth = Non
     return _density_panels(results, names, truth)
 
 
+@kind("Prior against posterior. Where they match, the data said little.", lambda r: r.prior)
 def prior(results: Results, parameters: Names = None) -> Figure:
     before, after = elements(results.problem, results.prior, results.dims), results.rows()
     names = [name for name in _select(results, parameters) if name in before]
@@ -196,6 +195,7 @@ def prior(results: Results, parameters: Names = None) -> Figure:
     return figure
 
 
+@kind("The chains that mixed worst. They should overlap, without drift.", lambda r: r.sample_stats)
 def trace(results: Results, parameters: Names = None) -> Figure:
     names, rows = _select(results, parameters), results.rows()
     worst = list(results.table.ess_bulk[names].nsmallest(8).index) if parameters is None else names
@@ -205,9 +205,8 @@ def trace(results: Results, parameters: Names = None) -> Figure:
         for chain, values in enumerate(rows[name].to_numpy().reshape(results.settings.chains, -1)):
             ax.plot(values, color=colour(chain), lw=0.4, alpha=0.7, rasterized=True)
         if len(diverged):
-            ax.plot(
-                diverged, 0 * diverged, "|", color=INK, transform=ax.get_xaxis_transform(), ms=12, label="divergence"
-            )
+            below = ax.get_xaxis_transform()
+            ax.plot(diverged, 0 * diverged, "|", color=INK, transform=below, ms=12, label="divergence")
         row = results.table.loc[name]
         ax.set_title(f"{plain(name)}   R-hat {row.r_hat:.3f}, ESS {row.ess_bulk:,.0f}", loc="left")
     figure.supxlabel("draw")

@@ -62,16 +62,11 @@ def panels(count: int, columns: int | None = None, size: tuple[float, float] = (
 
 def legend(figure: Figure) -> None:
     """One legend above all the panels."""
-    entries = {
-        label: handle for ax in figure.axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
-    }
+    each = (ax.get_legend_handles_labels() for ax in figure.axes)
+    entries = {label: handle for own in each for handle, label in zip(*own, strict=True)}
     if entries:
-        figure.legend(
-            entries.values(),
-            entries,
-            loc="outside upper center",
-            ncols=min(len(entries), 4 if sum(map(len, entries)) < 60 else 2),
-        )
+        columns = min(len(entries), 4 if sum(map(len, entries)) < 60 else 2)
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
 
 
 def highlight(figure: Figure, names: Sequence[str]) -> Figure:
@@ -105,9 +100,8 @@ def time_axis(ax: Any, times: np.ndarray) -> None:
 
 def points(ax: Any, x: Any, y: Any, tint: str = INK, label: str | None = "data") -> None:
     alpha = float(np.clip(8 / np.sqrt(max(len(y), 1)), 0.25, 0.9))
-    ax.scatter(
-        x, y, s=12, color=tint, alpha=alpha, lw=0, zorder=3, label=label, rasterized=len(y) > 2000, clip_on=False
-    )
+    look = {"s": 12, "lw": 0, "zorder": 3, "clip_on": False}
+    ax.scatter(x, y, color=tint, alpha=alpha, label=label, rasterized=len(y) > 2000, **look)
 
 
 def log_axis(axis: Any, low: float, high: float) -> None:
@@ -121,9 +115,8 @@ def log_axis(axis: Any, low: float, high: float) -> None:
 
 def log_with_zero(ax: Any, which: str, values: np.ndarray) -> None:
     """A log scale for values that may be zero: it is linear below the least that is not."""
-    getattr(ax, f"set_{which}scale")(
-        "symlog", linthresh=10 ** np.floor(np.log10(values[values > 0].min())), linscale=0.4
-    )
+    least = 10 ** np.floor(np.log10(values[values > 0].min()))
+    getattr(ax, f"set_{which}scale")("symlog", linthresh=least, linscale=0.4)
     getattr(ax, f"{which}axis").set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
 

@@ -7,6 +7,8 @@ import unicodedata
 from zoo.registry.entry import Entry, Parameter
 
 _INDEX = {"scalar": "", "species": "[i]", "pair": "[i, j]", "predictor": "[predictor, i]"}
+_GREEK = {"alpha", "beta", "gamma", "delta", "epsilon", "eta", "theta", "kappa", "lambda", "mu", "nu", "rho"}
+_GREEK |= {"sigma", "tau", "phi", "psi", "omega", "Sigma"}
 
 
 def plain_math(latex: str) -> str:
@@ -73,3 +75,9 @@ def as_markdown(entry: Entry) -> str:
     lines = [f"### {entry.title} (`{entry.name}`)", "", entry.summary, "", "| | |", "|:--|:--|"]
     lines += [f"| **{key}** | {'<br>'.join(items)} |" for key, items in _rows(entry, "latex").items() if items]
     return "\n".join(lines)
+
+
+def symbol(name: str) -> str:
+    head, _, tail = name.partition("_")
+    letter = f"\\{head}" if head in _GREEK else head if len(head) == 1 else rf"\mathrm{{{head}}}"
+    return letter + rf"^{{\mathrm{{{tail.replace('_', ' ')}}}}}" * bool(tail)

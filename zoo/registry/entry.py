@@ -1,31 +1,37 @@
 """The typed form of an entry in `registry.toml`."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, Field, ValidationInfo, field_validator, model_validator
 
 from zoo.errors import ZooError
 from zoo.registry.distributions import parse_prior
-from zoo.registry.page import Page
+from zoo.registry.page import Page, Record
 
 Time = Literal["discrete", "continuous"]
 Interaction = Literal["competition", "consumer_resource", "mutualism", "none"]
-# A community is a series whose noise adds to abundance itself, and is shared between species.
-Design = Literal["focal", "stock_recruit", "series", "community"]
+# The kinds of data. Each is a folder of `zoo/designs/`.
+DESIGNS = ("focal", "stock_recruit", "series", "community")
 Support = Literal["real", "positive", "negative"]
 Structure = Literal["effect_response", "hierarchical", "pairwise", "shared"]
 Observation = Literal["poisson", "negative_binomial", "lognormal", "normal", "rounded", "continuous"]
 Function = Annotated[str, Field(pattern=r"^[\w.]+:\w+$")]
 
+Checked = TypeVar("Checked", bound=BaseModel)
+
 UNITS = ("time", "abundance", "neighbor", "partner", "growth")
-BUILDERS = {
+# The first release listed a builder beside each design. Its files do so, and the digests of stored results still do.
+FIRST_SPELLING = {
     "focal": "zoo.builders.focal:build",
     "stock_recruit": "zoo.builders.focal:build",
     "series": "zoo.builders.series:build",
+    "community": "zoo.builders.community.model:build",
 }
 # The module of a user's growth function has a name that begins so.
 USERS = "_zoo_registered_"
+# The context in which to validate a saved fit's entry, which rules that are newer than it do not bind.
+SAVED = object()
 # Names that the shared code gives to its own variables and dimensions.
 _RESERVED = re.compile(
     "n|previous|initial|sigma|sigma_process|sigma_group|phi|p|tau|effect|response|level|intraspecific|pair|group"
@@ -41,12 +47,6 @@ def _distribution(text: str) -> str:
     if isinstance(prior, float):
         raise ValueError("give a distribution. To fix a value, pass it in priors= when you fit")
     return text
-
-
-class Record(BaseModel):
-    """A frozen table in which an unknown key is an error."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
 
 class Reference(Record):
@@ -93,12 +93,7 @@ class Belief(Record):
     """A support, and a default prior without units."""
 
     support: Support = "real"
-    prior: str
-
-    @field_validator("prior")
-    @classmethod
-    def _readable(cls, text: str) -> str:
-        return _distribution(text)
+    prior: Annotated[str, AfterValidator(_distribution)]
 
 
 class Parameter(Belief):
@@ -122,37 +117,25 @@ class Defaults(Record):
     observation: Observation
     interactions: Structure | None = None
     process_noise: bool = True
-    process_prior: str = "HalfNormal(1)"
-
-    @field_validator("process_prior")
-    @classmethod
-    def _readable(cls, text: str) -> str:
-        return _distribution(text)
+    process_prior: Annotated[str, AfterValidator(_distribution)] = "HalfNormal(1)"
 
 
 class Times(Record):
     first: float
     last: float
-    step: float = Field(1, gt=0)
+    step: float = Field(default=1, gt=0)
 
 
 class Example(Record):
     """True values, and the design on which `simulate` draws data from them."""
 
-    design: Design
+    design: str
     truth: dict[str, Any]
     species: tuple[str, ...] = ()
     densities: tuple[float, ...] = ()
-    replicates: int = Field(1, ge=1)
+    replicates: int = Field(default=1, ge=1)
     times: Times | None = None
     priors: dict[str, str | float] = {}
-
-    @model_validator(mode="after")
-    def _has_layout(self) -> Self:
-        needed = "times" if self.design in ("series", "community") else "densities"
-        if not getattr(self, needed):
-            raise ValueError(f"a {self.design} example needs {needed}")
-        return self
 
 
 class Source(Record):
@@ -180,33 +163,38 @@ class Entry(Record):
     citations: tuple[Reference, ...] = ()
     see_also: tuple[Reference, ...] = ()
     growth: Function
-    designs: dict[Design, Function] = Field(min_length=1)
+    designs: tuple[str, ...] = Field(min_length=1)
     defaults: Defaults
     log_linear: bool = False
     stationary_start: bool = False
     example: Example
-    variations: dict[str, dict[str, Any]] = {}
     trade_offs: tuple[tuple[str, str], ...] = ()
-    page: Page = Page()
+    # For the gallery. The zoo's own are in its sources, and not in the registry.
+    page: Page = Field(Page(), exclude=True)
+    variations: dict[str, dict[str, Any]] = Field({}, exclude=True)
     source: Source | None = Field(None, exclude=True, repr=False)
     # What a saved fit knows of a user's growth function, in place of its code.
     fingerprint: tuple[float, ...] = Field((), exclude=True, repr=False)
 
     @field_validator("designs", mode="before")
     @classmethod
-    def _usual_builders(cls, designs: Any) -> Any:
-        if not isinstance(designs, list):
-            return designs
-        if strange := [name for name in designs if not isinstance(name, str) or name not in BUILDERS]:
-            raise ValueError(f"{strange[0]} is not one of {', '.join(BUILDERS)}")
-        return {name: BUILDERS[name] for name in designs}
+    def _known_designs(cls, designs: Any) -> Any:
+        if isinstance(designs, dict) and designs.items() <= FIRST_SPELLING.items():
+            designs = list(designs)
+        if not isinstance(designs, list | tuple):
+            raise ValueError(f"give a list of any of {', '.join(DESIGNS)}")
+        if strange := [name for name in designs if name not in DESIGNS]:
+            raise ValueError(f"{strange[0]} is not one of {', '.join(DESIGNS)}")
+        return tuple(dict.fromkeys(designs))
 
     @model_validator(mode="after")
-    def _sound_parameters(self) -> Self:
+    def _sound_parameters(self, info: ValidationInfo) -> Self:
+        if info.context is SAVED:
+            return self
         for name, parameter in self.parameters.items():
             if not re.fullmatch(r"[A-Za-z]\w*(?<!_)", name) or _RESERVED.fullmatch(name):
                 raise ValueError(f"parameters.{name}: the zoo cannot take this name, or uses it itself. Rename it")
-            if parameter.shape == "predictor" and "community" not in self.designs:
+            if parameter.shape == "predictor" and self.is_users:
                 raise ValueError(f"parameters.{name}.shape: use scalar, species or pair")
             if parameter.diagonal and parameter.shape != "pair":
                 raise ValueError(f"parameters.{name}.diagonal: only the shape pair has one")
@@ -217,9 +205,9 @@ class Entry(Record):
         return self
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.is_users and not self.designs.items() <= BUILDERS.items():
-            raise ValueError(f"designs: give a list of any of {', '.join(BUILDERS)}")
+    def _consistent(self, info: ValidationInfo) -> Self:
+        if info.context is SAVED:
+            return self
         if not self.species.allows(len(self.example.species or self.species.roles) or 1):
             raise ValueError(f"example.species: name {self.species} species")
         units = (*UNITS, *self.species.roles)
@@ -230,8 +218,6 @@ class Entry(Record):
                 raise ValueError(f"example.truth: no value for {name}")
         if self.example.design not in self.designs:
             raise ValueError(f"example.design: {self.example.design} is not among the designs")
-        if self.time == "continuous" and set(self.designs) != {"series"}:
-            raise ValueError("designs: a continuous model fits only series")
         if self.stationary_start and not (self.log_linear and self.time == "discrete"):
             raise ValueError("stationary_start: needs a discrete, log_linear model")
         if self.defaults.interactions:

@@ -10,16 +10,32 @@ from typing import Any
 from pydantic import ValidationError
 
 from zoo.errors import ZooError, unknown
-from zoo.registry.entry import USERS, Entry, Reference, Source
+from zoo.registry.entry import USERS, Checked, Entry, Reference, Source
 
 
-def _first_fault(error: ValidationError, where: str) -> ZooError:
-    faults = error.errors()
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise ZooError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def checked(kind: type[Checked], fields: dict[str, Any], where: str) -> Checked:
+    try:
+        return kind.model_validate(fields)
+    except ValidationError as error:
+        faults = error.errors()
     # A misspelt field is both unknown and missing, and the first says more.
     first = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
     field = "".join(f"{'.' if i else ', '}{part}" for i, part in enumerate(first["loc"]) if part != "[key]")
     plain = {"extra_forbidden": "there is no such field. Check its spelling", "missing": "this field is required"}
-    return ZooError(f"{where}{field}: {plain.get(first['type']) or first['msg'].removeprefix('Value error, ')}.")
+    raise ZooError(f"{where}{field}: {plain.get(first['type']) or first['msg'].removeprefix('Value error, ')}.")
+
+
+def check_related(entries: Mapping[str, Entry], known: Mapping[str, Entry], file: str) -> None:
+    for name, entry in entries.items():
+        if missing := [other for other in entry.page.related if other not in known]:
+            raise ZooError(f'{file}, entry "{name}", page.related: {unknown("model", missing[0], known)}')
 
 
 def _tables(document: dict[str, Any], key: str, path: Path) -> dict[str, dict[str, Any]]:
@@ -49,18 +65,11 @@ def _with_source(fields: dict[str, Any], path: Path, where: str) -> dict[str, An
 
 def load_entries(path: Path, zoo: Mapping[str, Entry] | None = None) -> dict[str, Entry]:
     """An error names the entry and the field. With the `zoo`'s own entries, the file is taken for a user's."""
-    try:
-        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise ZooError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+    document = read_toml(path)
     if strange := set(document) - {"models", "references"}:
         raise ZooError(f'{path.name}: "{min(strange)}" is not a known heading. An entry begins with [models.NAME].')
-    references = {}
-    for key, fields in _tables(document, "references", path).items():
-        try:
-            references[key] = Reference.model_validate(fields)
-        except ValidationError as error:
-            raise _first_fault(error, f'{path.name}, reference "{key}"') from None
+    cited = _tables(document, "references", path).items()
+    references = {key: checked(Reference, fields, f'{path.name}, reference "{key}"') for key, fields in cited}
     loaded = {}
     for name, fields in _tables(document, "models", path).items():
         where = f'{path.name}, entry "{name}"'
@@ -69,14 +78,7 @@ def load_entries(path: Path, zoo: Mapping[str, Entry] | None = None) -> dict[str
             if missing := [key for key in keys if not isinstance(key, str) or key not in references]:
                 raise ZooError(f"{where}, {field}: there is no [references.{missing[0]}] in this file. Add it.")
             fields[field] = [references[key] for key in keys]
-        try:
-            loaded[name] = Entry.model_validate(
-                (fields if zoo is None else _with_source(fields, path, where)) | {"name": name}
-            )
-        except ValidationError as error:
-            raise _first_fault(error, where) from None
-    known = {**(zoo or {}), **loaded}
-    for name, entry in loaded.items():
-        if missing := [other for other in entry.page.related if other not in known]:
-            raise ZooError(f'{path.name}, entry "{name}", page.related: {unknown("model", missing[0], known)}')
+        fields = fields if zoo is None else _with_source(fields, path, where)
+        loaded[name] = checked(Entry, fields | {"name": name}, where)
+    check_related(loaded, {**(zoo or {}), **loaded}, path.name)
     return loaded

@@ -9,11 +9,13 @@ Answer = Literal["equilibrium", "coexistence", "period"]
 EVERY_FIGURE = "*"
 
 
-class _Strict(BaseModel):
+class Record(BaseModel):
+    """A frozen table in which an unknown key is an error."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
-class Plot(_Strict):
+class Plot(Record):
     """A call of `Fit.plot`. A bare name stands for that kind with no options."""
 
     kind: str
@@ -25,7 +27,7 @@ class Plot(_Strict):
         return {"kind": value} if isinstance(value, str) else value
 
 
-class Showing(_Strict):
+class Showing(Record):
     """What to show of a fit. None leaves the choice to the generator; the kind "*" is every kind.
 
     Each of `options` goes to every figure and answer that takes it.

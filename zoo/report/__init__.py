@@ -6,17 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
 from markupsafe import Markup
 
 from zoo import plots
 from zoo.analysis.intervals import summary
 from zoo.analysis.power_scaling import ROBUST, prior_sensitivity
 from zoo.errors import ZooError
-from zoo.files import write_whole
 from zoo.inference.results import Results
 from zoo.report import methods
 from zoo.report.exhibits import as_image, as_mathml, estimates, heard
+from zoo.runtime.files import write_whole
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("zoo.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
@@ -45,26 +44,20 @@ def _sensitivity(results: Results) -> dict[str, Any]:
     return {"refusal": "", "count": len(table), "moved": shown}
 
 
-def write_report(results: Results, priors: pd.DataFrame, path: str | os.PathLike[str]) -> Path:
+def write_report(results: Results, path: str | os.PathLike[str]) -> Path:
     """Write the verdict, the estimates, the figures and a methods paragraph as one HTML file."""
     problem = results.problem
     page = _TEMPLATES.get_template("report.html").render(
         entry=problem.entry,
         source=Path(problem.table.source).name,
         observations=len(problem.data.observed),
-        method=results.settings.method,
-        diagnostics=results.diagnostics,
-        evidence=methods.evidence(results),
+        results=results,
+        methods=methods,
         equations=[Markup(as_mathml(latex, block=True)) for latex in problem.entry.equations],
-        has_matrix=len(problem.data.neighbors) > 1 and ("species", "neighbor") in results.dims.values(),
+        has_matrix="interactions" in plots.kinds(results),
         meanings=methods.meanings(problem, results.table.index),
         estimates=estimates(summary(results, 0.9), results.truth, results.settings.method),
         figures=[_figure(results, name, kind.caption) for name, kind in plots.kinds(results).items()],
         sensitivity=_sensitivity(results),
-        paragraph=methods.paragraph(results, priors),
-        priors=priors,
-        references=methods.references(results),
-        options=methods.chosen_options(results),
-        versions=results.versions,
     )
     return write_whole(path, page.encode())

@@ -6,10 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from zoo.builders.options import Options
-from zoo.builders.problem import Problem
 from zoo.errors import plural
 from zoo.inference.results import Results
+from zoo.problem import Options, Problem
 from zoo.registry.entry import Reference
 
 PYMC = Reference(
@@ -34,19 +33,9 @@ R_HAT = Reference(
 )
 
 _SHARED = {
-    "initial": "true abundance at the start",
     "sigma": "standard deviation of the observation error (of its log, under lognormal errors)",
-    "sigma_process": "standard deviation of the process noise in log abundance, over one unit of time",
-    "sigma_group": "standard deviation of the groups' effects on the log scale",
     "phi": "negative binomial dispersion: the variance is mu + mu²/phi",
     "tau": "how far pairs depart from their row and column, on the log scale",
-    "p": "share of the population that is detected",
-}
-_ROWS = {
-    "focal": "the offspring of focal individuals",
-    "stock_recruit": "recruitment against parent stock",
-    "series": "abundance through time",
-    "community": "abundance through time",
 }
 _ERRORS = {
     "poisson": "Poisson",
@@ -74,9 +63,8 @@ def cite(reference: Reference) -> str:
 def meanings(problem: Problem, rows: Iterable[str]) -> dict[str, str]:
     """What each variable of the summary stands for."""
     entry = problem.entry
-    known = _SHARED | entry.derived | {name: parameter.meaning for name, parameter in entry.parameters.items()}
-    if problem.data.design == "community":
-        known["sigma_process"] = "standard deviation of a species' noise in abundance, apart from any shared factors"
+    known = _SHARED | problem.design.words.meanings | entry.derived
+    known |= {name: parameter.meaning for name, parameter in entry.parameters.items()}
     known |= {f"{name}_slope": f"change in {name} with each covariate" for name in problem.options.covariates}
     for name in problem.options.covariates:
         if entry.parameters[name].support == "positive":
@@ -98,17 +86,15 @@ def evidence(results: Results) -> str:
 
 
 def _model(problem: Problem) -> list[str]:
-    entry, options, data = problem.entry, problem.options, problem.data
+    entry, options, data, words = problem.entry, problem.options, problem.data, problem.design.words
     cited = "; ".join(map(cite, entry.citations))
     said = [
         f"We fitted the {entry.title} model{f' ({cited})' * bool(cited)} to "
-        f"{plural(len(data.observed), 'observation')} of {_ROWS[data.design]}, for {len(data.species)} species.",
+        f"{plural(len(data.observed), 'observation')} of {words.observations}, for {len(data.species)} species.",
         f"Observations were {_ERRORS.get(str(options.observation), options.observation)}.",
     ]
-    if data.design == "community":
-        said.append("Abundance had multivariate normal process noise, with the covariance Sigma between species.")
-    elif options.process_noise:
-        said.append("Log abundance had independent normal process noise, making this a state-space model.")
+    if options.process_noise:
+        said.append(words.process_noise)
     elif options.process_noise is False:
         said.append("The dynamics were deterministic, so all error was observation error.")
     if options.interactions:
@@ -168,13 +154,13 @@ def _inference(results: Results) -> list[str]:
     ]
 
 
-def paragraph(results: Results, priors: pd.DataFrame) -> str:
+def paragraph(results: Results) -> str:
     """A methods paragraph. For a fit that did not converge it says so first, so that a copy says so too."""
     versions = results.versions
     said = [
         *["THIS FIT DID NOT CONVERGE, AND ITS ESTIMATES ARE NOT RELIABLE."] * (not results.diagnostics.converged),
         *_model(results.problem),
-        *_priors(priors),
+        *_priors(results.priors),
         *_inference(results),
         f"The analysis used ecozoo {versions['ecozoo']} with PyMC {versions['pymc']} ({cite(PYMC)}).",
     ]

@@ -6,8 +6,8 @@ import unicodedata
 
 import numpy as np
 
-from zoo import limits
 from zoo.errors import ZooError, warn
+from zoo.runtime import limits
 
 _SAVE = "Save the table as CSV (UTF-8) and read that."
 _SIGNATURES = {

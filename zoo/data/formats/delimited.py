@@ -15,7 +15,7 @@ from zoo.data.formats.frames import ROW_NAMES, check_headers, check_size, counts
 from zoo.data.formats.records import WHITE_SPACE, Record, records
 from zoo.data.formats.text import Text
 from zoo.errors import ZooError, plural, warn
-from zoo.files import unguarded
+from zoo.runtime.files import unguarded
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", WHITE_SPACE: "white space"}
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from zipfile import ZipFile
 
-from zoo import limits
+from zoo.runtime import limits
 
 _EXCEL_CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]*?\s)??r=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]*(?<!/)>""")
 _OPEN_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)([\s/][^<>]*)?>")

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from zoo import limits
 from zoo.errors import ZooError
+from zoo.runtime import limits
 
 ROW_NAMES = "row_names"
 

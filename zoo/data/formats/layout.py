@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import islice
 
-from zoo import limits
 from zoo.data.formats.frames import counts_rows
 from zoo.data.formats.missing import AMONG_NUMBERS, STANDARD
 from zoo.data.formats.records import WHITE_SPACE, Record, records
 from zoo.data.formats.text import Text
 from zoo.errors import ZooError, warn
+from zoo.runtime import limits
 
 _SAMPLE = 300
 _NUMBER = re.compile(r"[+\u2212-]?[.,]?\d([\d.,']|\s(?=\d{3}))*([eE][+-]?\d+)?")

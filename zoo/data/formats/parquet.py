@@ -4,9 +4,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from zoo import limits
 from zoo.data.formats import frames
 from zoo.errors import ZooError
+from zoo.runtime import limits
 
 
 def is_parquet(content: bytes) -> bool:

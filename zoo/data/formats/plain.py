@@ -7,9 +7,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from zoo import limits
 from zoo.data.formats import decoding, sources
 from zoo.data.formats.text import BLOCK, Text
+from zoo.runtime import limits
 
 
 def text_of(path: str | os.PathLike[str], is_foreign: Callable[[bytes], bool]) -> Text | None:

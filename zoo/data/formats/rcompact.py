@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from rdata.parser import RObject, RObjectInfo, RObjectType
 
-from zoo import limits
 from zoo.errors import ZooError
+from zoo.runtime import limits
 
 _Vector = tuple[RObjectInfo, Any]
 

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from zoo import limits
 from zoo.data.formats.text import Text
 from zoo.errors import ZooError
+from zoo.runtime import limits
 
 WHITE_SPACE = " "
 

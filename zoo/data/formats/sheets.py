@@ -9,11 +9,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from zoo import limits
 from zoo.data.formats import decoding, delimited, error_cells, extents
 from zoo.data.formats.delimited import Cells
 from zoo.data.formats.records import Record
 from zoo.errors import ZooError, listing, unknown, warn
+from zoo.runtime import limits
 
 _ZIP, _OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SAVE = "Save the table as .xlsx or as CSV (UTF-8), and read that."

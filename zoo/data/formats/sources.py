@@ -11,8 +11,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from zoo import limits
 from zoo.errors import ZooError, listing
+from zoo.runtime import limits
 
 STANDARD_INPUT = "-"
 _PACKINGS: dict[bytes, Callable[..., Any]] = {

@@ -13,20 +13,10 @@ from pytensor.compile.mode import Mode
 from pytensor.graph import Constant
 from pytensor.graph.traversal import toposort
 
+from zoo.inference.engine import support
 from zoo.inference.engine.machine import PACK, PATH, SWITCH
 from zoo.inference.engine.scalars import ADD, AND, DIV, EQ, LE, LT, MUL, NAMES, POW, SQRT, SUB
-from zoo.inference.engine.support import (
-    ASSERTIONS,
-    INCREMENTS,
-    MOVES,
-    Unsupported,
-    check_constant,
-    check_varying,
-    core,
-    is_inlined,
-    name_of,
-    scalar_of,
-)
+from zoo.inference.engine.support import ASSERTIONS, INCREMENTS, MOVES, Unsupported
 from zoo.inference.engine.tape import Tape
 
 
@@ -39,8 +29,8 @@ class Varying:
 
 def _perform(node: Any, inputs: list[Any]) -> list[Any]:
     storage: list[list[Any]] = [[None] for _ in node.outputs]
-    elementwise = name_of(node.op) == "Elemwise"
-    if elementwise and name_of(node.op.scalar_op) in ("Cast", "Identity", "Second"):
+    elementwise = support.name_of(node.op) == "Elemwise"
+    if elementwise and support.name_of(node.op.scalar_op) in ("Cast", "Identity", "Second"):
         return [np.broadcast_arrays(*inputs)[-1].astype(node.outputs[0].dtype)]
     if elementwise and node.outputs[0].dtype.startswith("float"):
         # NumPy would take the log of a small integer constant in half precision.
@@ -99,7 +89,7 @@ def _moved(node: Any, inputs: list[Any]) -> list[Any]:
     """Let an operation move slots as it would move numbers."""
     results = _perform(node, inputs)
     if any(np.asarray(slots).dtype != np.int64 for slots in results):
-        raise Unsupported(f"{name_of(node.op)} that changes the type of its elements")
+        raise Unsupported(f"{support.name_of(node.op)} that changes the type of its elements")
     return results
 
 
@@ -115,8 +105,8 @@ def _increment(tape: Tape, node: Any, x: list[np.ndarray], positions: list[Any])
 
 def _record(tape: Tape, node: Any, inputs: list[Any]) -> list[Any]:
     """The outputs of a node that has a varying input, and that `check_varying` has passed: arrays of slots."""
-    op = core(node.op)
-    kind = name_of(op)
+    op = support.core(node.op)
+    kind = support.name_of(op)
 
     def slots(values: list[Any]) -> list[np.ndarray]:
         return [value.slots if isinstance(value, Varying) else tape.constant(value) for value in values]
@@ -133,8 +123,8 @@ def _record(tape: Tape, node: Any, inputs: list[Any]) -> list[Any]:
     if kind == "CheckParameterValue":
         valid = reduce(lambda a, b: tape.apply(AND, a, b), x[1:])
         return [tape.apply(SWITCH, valid, x[0], tape.constant(-np.inf))]
-    if (scalar := scalar_of(op)) is not None:
-        return [_elementwise(tape, name_of(scalar), x)]
+    if (scalar := support.scalar_of(op)) is not None:
+        return [_elementwise(tape, support.name_of(scalar), x)]
     if kind == "MakeVector":
         return [np.array(x)]
     if kind in ("Sum", "All", "Any"):
@@ -159,15 +149,15 @@ def _record(tape: Tape, node: Any, inputs: list[Any]) -> list[Any]:
 
 
 def _outputs(tape: Tape, node: Any, inputs: list[Any]) -> list[Any]:
-    kind, varying = name_of(node.op), [isinstance(value, Varying) for value in inputs]
-    if is_inlined(node.op):
+    kind, varying = support.name_of(node.op), [isinstance(value, Varying) for value in inputs]
+    if support.is_inlined(node.op):
         return lower(tape, node.op.inner_outputs, dict(zip(node.op.inner_inputs, inputs, strict=True)))
     if not any(varying):
-        check_constant(node)
+        support.check_constant(node)
         if kind == "CheckParameterValue" and node.op.can_be_replaced_by_ninf:
             return [np.where(np.all(inputs[1:]), inputs[0], -np.inf)]
         return _perform(node, inputs)
-    check_varying(node, varying)
+    support.check_varying(node, varying)
     if kind in ("Shape", "Shape_i"):
         return _perform(node, [inputs[0].slots])
     results = []

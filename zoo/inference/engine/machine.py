@@ -12,10 +12,10 @@ from llvmlite import ir
 from numba import carray, njit, types
 from numba.extending import intrinsic
 
-from zoo.builders import stepping
-from zoo.cache import cached_cfunc
 from zoo.inference.engine import scalars
 from zoo.inference.engine.scalars import ADD, DIV, LOG, LOG1P, LT, MUL, SUB, slopes, value
+from zoo.runtime.cache import cached_cfunc
+from zoo.solver import stepping
 
 SWITCH, SUM, DOT, GRAM, PACK, PATH = range(100, 106)
 # An instruction: its operation, first slot and length, five operands' places in `index`, six settings,

@@ -5,37 +5,8 @@ import math
 from numba import njit
 
 # Named as PyTensor names them. Those from LT on have no derivative.
-NAMES = [
-    "add",
-    "sub",
-    "mul",
-    "true_div",
-    "pow",
-    "maximum",
-    "minimum",
-    "exp",
-    "log",
-    "log1p",
-    "expm1",
-    "sqrt",
-    "abs",
-    "sigmoid",
-    "softplus",
-    "log1mexp",
-    "gammaln",
-    "erf",
-    "erfc",
-    "erfcx",
-    "sinh",
-    "arcsinh",
-    "tanh",
-    "lt",
-    "le",
-    "eq",
-    "and_",
-    "or_",
-    "isnan",
-]
+_SMOOTH = "add sub mul true_div pow maximum minimum exp log log1p expm1 sqrt abs sigmoid softplus log1mexp gammaln"
+NAMES = f"{_SMOOTH} erf erfc erfcx sinh arcsinh tanh lt le eq and_ or_ isnan".split()
 (ADD, SUB, MUL, DIV, POW, MAX, MIN, EXP, LOG, LOG1P, EXPM1, SQRT, ABS, SIGMOID, SOFTPLUS, LOG1MEXP) = range(16)
 (GAMMALN, ERF, ERFC, ERFCX, SINH, ARCSINH, TANH, LT, LE, EQ, AND, OR, ISNAN) = range(16, 29)
 _ERF_SLOPE = 2 / math.sqrt(math.pi)

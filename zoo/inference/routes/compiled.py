@@ -12,10 +12,10 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import ancestors, toposort
 
 from zoo.builders.blueprint import double_precision, link_operations
-from zoo.builders.path import Path
 from zoo.errors import ZooError
 from zoo.inference.bending import Bends
 from zoo.inference.routes import Graphs
+from zoo.solver.path import Path
 
 # Numba needs no C compiler, which most users lack. Python needs nothing at all.
 MODES: tuple[Any, ...] = ("NUMBA", Mode("py", "fast_compile"))

@@ -33,6 +33,7 @@ class Flattened:
         return [x.slots if isinstance(x, Varying) else self._tape.constant(x) for x in lowered]
 
     def values(self, points: np.ndarray, graphs: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        """Each graph at each row of `points`. One name always stands for one graph."""
         new = [name for name in graphs if name not in self._slots]
         for name, own in zip(new, self._lower([graphs[name] for name in new]), strict=True):
             self._slots[name] = own if own.ndim else self._tape.flattened(own.ravel())[0]

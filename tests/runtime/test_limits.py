@@ -1,0 +1,47 @@
+"""Past a limit comes a refusal. tests/benchmarks/limits.py times them at full size, under a cap on memory."""
+
+import dataclasses
+import gzip
+import runpy
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import zoo
+from zoo.cli import main
+from zoo.runtime import limits
+
+ROOT = Path(__file__).resolve().parents[2]
+CASES = runpy.run_path(str(ROOT / "tests/benchmarks/limits.py"))["CASES"]
+QUICK = ("file size", "unpacked Parquet", "rows in R", "columns", "cells in", "states", "prior", "formula", "categ")
+PLANTS = pd.DataFrame({"focal": list("abc") * 70, "neighbor": "a", "density": 1, "seeds": 2})
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if case.startswith(QUICK)])
+def test_at_full_size(case, tmp_path, capsys):
+    make, *flags = CASES[case]
+    if (content := make(tmp_path / "table")) is not None:
+        (tmp_path / "table").write_bytes(content)
+    assert main(["check", "ricker", str(tmp_path / "table"), *flags]) == 2
+    message = capsys.readouterr().err
+    assert "limit of" in message or "longer than 1,000" in message
+
+
+@pytest.mark.parametrize(
+    "name", ["UNPACKED_BYTES", "ROWS", "COLUMNS", "CELLS", "LINE_LENGTH", "SPECIES", "ROWS_BY_SPECIES"]
+)
+def test_with_the_limit_lowered(name, tmp_path, monkeypatch):
+    path, limit = tmp_path / "plants.csv.gz", dataclasses.replace(getattr(limits, name), most=2)
+    path.write_bytes(gzip.compress(PLANTS.to_csv(index=False).encode()))
+    assert zoo.get("ricker").check(path).species == ("a", "b", "c")
+    monkeypatch.setattr(limits, name, limit)
+    with pytest.raises(zoo.ZooError, match=f"limit of 2 {limit.unit}"):
+        zoo.get("ricker").check(path)
+
+
+def test_the_manual_states_each_limit():
+    page = (ROOT / "docs/limits.md").read_text()
+    stated = [f"{limit.most:,}" in page for limit in vars(limits).values() if isinstance(limit, limits.Limit)]
+    assert stated
+    assert all(stated)

@@ -1,0 +1,1 @@
+"""A folder for each kind of data. `zoo.problem.design` says what each holds."""

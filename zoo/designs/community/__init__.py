@@ -1,0 +1,19 @@
+"""Censuses of many species whose noise adds to abundance itself, and is shared between them."""
+
+from dataclasses import replace
+
+from zoo.designs import series
+from zoo.registry.entry import Species
+
+DESIGN = replace(
+    series.DESIGN,
+    name="community",
+    extends=series.DESIGN,
+    list_roles=("abundance", "series", "effort"),
+    options=("process_noise", "time_unit", "rank"),
+    species=Species(min=2),
+    times=("discrete",),
+    for_users=False,
+    simulated={"Sigma": (("species", "neighbor"), "real"), "initial": (("series", "species"), "positive")},
+    closed=False,
+)

@@ -1,0 +1,28 @@
+"""The parameters of focal rows, and the scales of their default priors."""
+
+import numpy as np
+
+from zoo.designs.focal.data import FocalData
+from zoo.problem import POSITIVE, Options, Quantity, Scales, dispersion_quantities, growth_quantities, make_quantity
+from zoo.problem.description import describe_priors
+from zoo.registry import Entry
+
+priors = describe_priors
+
+
+def _scales(data: FocalData) -> Scales:
+    """Typical crowding, and each species' offspring in its least crowded quarter of rows."""
+    total = data.density.sum(axis=1)
+    growth, rates = [], np.maximum(data.observed, 0) / data.effort
+    for i in range(len(data.species)):
+        mine = data.observed_species == i
+        sparse = mine & (total <= np.quantile(total[mine], 0.25))
+        growth.append(rates[sparse].mean() or rates[mine].mean() or 1 / data.effort[mine].sum())
+    crowding = total[total > 0].mean() if total.any() else 1.0
+    return Scales(1.0, np.full(len(data.neighbors), crowding), np.array(growth))
+
+
+def quantities(entry: Entry, options: Options, data: FocalData) -> tuple[list[Quantity], Scales]:
+    scales = _scales(data)
+    spread = [make_quantity(data.axes, "sigma_group", (), "HalfNormal(1)", POSITIVE)] * bool(data.groups)
+    return [*growth_quantities(entry, options, data, scales), *dispersion_quantities(options, data), *spread], scales

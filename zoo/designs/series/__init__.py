@@ -1,0 +1,14 @@
+"""Censuses through time, at one site or many."""
+
+from zoo.problem import Design
+
+DESIGN = Design(
+    name="series",
+    response="abundance",
+    optional_roles=("series", "effort"),
+    list_roles=("abundance", "series"),
+    options=("process_noise", "start", "time_unit", "detection", "lags", "immigration"),
+    times=("discrete", "continuous"),
+    example_field="times",
+    serial=True,
+)

@@ -1,0 +1,101 @@
+"""Answers about censuses: the true abundances behind them, and those to come."""
+
+import numbers
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from zoo.analysis.conditions import Conditions
+from zoo.analysis.intervals import MOST_DRAWS, tabulate, whole_number
+from zoo.designs.series.data import SeriesData, SeriesProblem
+from zoo.designs.series.paths import MOST_STEPS, counted, future_paths, warn_of_failures
+from zoo.designs.series.period import period as period
+from zoo.errors import ZooError, unknown, warn
+from zoo.inference.results import Results
+from zoo.problem import Draws
+
+
+def trajectories(results: Results[SeriesData], prob: float, draws: bool) -> pd.DataFrame:
+    data = results.problem.data
+    node, species = np.nonzero(data.present[data.node_series] & (data.age >= 0)[:, None])
+    labels = data.cells(data.node_series[node], data.node_time[node], species)
+    return tabulate(labels, results.with_states()["abundance"][:, node, species], prob, draws).reset_index(drop=True)
+
+
+def simulated_draws(results: Results[SeriesData]) -> Draws:
+    """The draws that simulations start from. Where few keep their states, each is used twice."""
+    draws = results.with_states(MOST_DRAWS)
+    return {name: np.concatenate([x, x]) for name, x in draws.items()} if results.states else draws
+
+
+def _future(
+    problem: SeriesProblem, draws: Draws, steps: int, conditions: Conditions, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The series, time and species of each cell to come, and draws of its true abundance."""
+    data = problem.data
+    steps = whole_number("steps", steps, MOST_STEPS)
+    onward, parts = future_paths(problem, draws, steps, conditions, rng, range(len(data.series))), []
+    for series, last in enumerate(data.ends):
+        times = last + data.interval * np.arange(1, steps + 1)
+        step, species = np.nonzero(np.tile(data.present[series], (steps, 1)))
+        values = onward.pop(series)[:, step, species]
+        parts.append((np.full(len(step), series), times[step], species, values))
+    series_, times, species, values = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+    return series_, times, species, values
+
+
+def forecast(
+    results: Results[SeriesData],
+    steps: int,
+    conditions: Conditions,
+    noise: bool,
+    prob: float,
+    draws: bool,
+    seed: int | None,
+) -> pd.DataFrame:
+    problem, rng, pooled = results.problem, results.rng(seed), simulated_draws(results)
+    data = problem.data
+    series, times, species, values = _future(problem, pooled, steps, conditions, rng)
+    warn_of_failures(values)
+    labels = data.cells(series, times, species)
+    if noise:
+        effort = data.last_effort[series, species]
+        expected = counted(pooled, values, species, effort)
+        values = problem.scatter(rng, expected, pooled, species)
+        labels = labels.assign(effort=effort) if "effort" in data.roles else labels
+    return tabulate(labels, values, prob, draws).reset_index(drop=True)
+
+
+def probability_below(
+    results: Results[SeriesData],
+    threshold: float | Mapping[str, float],
+    steps: int,
+    conditions: Conditions,
+    seed: int | None,
+) -> pd.DataFrame:
+    data = results.problem.data
+    limits = dict(threshold) if isinstance(threshold, Mapping) else dict.fromkeys(data.species, threshold)
+    for name, limit in limits.items():
+        if name not in data.species:
+            raise unknown("species", name, data.species)
+        if not isinstance(limit, numbers.Real) or not limit > 0:
+            raise ZooError(f"The threshold {limit!r} cannot be used. Give a number above zero.")
+    future = _future(results.problem, simulated_draws(results), steps, conditions, results.rng(seed))
+    labels = data.cells(*future[:3])
+    labels["threshold"] = labels.species.map(limits)
+    values, crashes = future[3], 0.0
+    labels["probability"] = np.nan
+    for cells in labels.groupby(["series", "species"]).indices.values():
+        # A path ends by exploding or, only in whole steps, by overshooting to below zero.
+        path = values[:, cells]
+        exploded = (path > 1e30).any(axis=1, keepdims=True)
+        crashed = np.isnan(path) & ~exploded & (results.problem.entry.time == "discrete")
+        fallen = np.logical_or.accumulate(crashed | (path < labels.threshold.iloc[cells[0]]), axis=1)
+        labels.loc[cells, "probability"], crashes = fallen.mean(axis=0), max(crashes, crashed.any(axis=1).mean())
+    if crashes:
+        warn(
+            f"In up to {crashes:.1%} of draws a species overshot to below zero, where the model ends. Every species of "
+            "that series then counts as fallen, so these are upper bounds. A model that stays above zero avoids this."
+        )
+    return labels.dropna(subset="threshold").reset_index(drop=True)

@@ -1,0 +1,195 @@
+"""What may be amiss with a model for censuses, with the censuses, or with the fit."""
+
+import numpy as np
+import pandas as pd
+
+from zoo.data import Remarks, Roles, Table, headers, names_in, read_times
+from zoo.data.formats.durations import lack_seconds
+from zoo.data.naming import COMPANIONS, candidates, numeric, of_kind
+from zoo.data.steps import as_options, likely_units
+from zoo.designs.series import DESIGN
+from zoo.designs.series.data import SeriesData, SeriesProblem
+from zoo.designs.series.nodes import changes
+from zoo.errors import ZooError, listing
+from zoo.growth.functions import log_growth
+from zoo.problem import Options
+from zoo.problem.doubts import DROP, TOP, quoted, sum_is_constant
+from zoo.registry import Entry
+
+FAR, ENOUGH = 4.0, 5
+_REMEDY = 'give the first abundance a prior of its own, as in priors={"initial": "LogNormal(log(%.3g), 2)"}'
+
+
+def _unused(table: Table, entry: Entry, roles: Roles, spare: list[str]) -> list[str]:
+    said = []
+    response = [name for role in ("abundance", *entry.species.roles) for name in names_in(roles.get(role, []))]
+    for name in of_kind(table, spare, "catch"):
+        said.append(
+            f'Column "{name}" may be {COMPANIONS["catch"]}, which was not used. The model has no removals, so '
+            f"its growth and capacity are those of the harvested population, and not of an untouched one. {DROP}"
+        )
+    for name in headers.named("recruits", numeric(table, spare)):
+        said.append(
+            f'Column "{name}" was not used, and {quoted(response)} was fitted as a census through time. To fit '
+            f"recruits against their stock, give columns= the roles stock and recruits. {DROP}"
+        )
+    return said
+
+
+def _pooled_places(table: Table, data: SeriesData, spare: list[str]) -> list[str]:
+    """Sites that were never visited at the same time leave no repeated counts to warn of."""
+    if "series" in data.roles or not changes(data.observed_node, data.observed_species).all():
+        return []
+    named = [name for name in spare if headers.is_place(name)]
+    places = [name for name in named if 1 < len(table.coded(name)[1]) <= len(table.frame) / 2]
+    return [
+        f'Column "{name}" was not used, so {listing(table.levels(name), 4)} were fitted as one population. If each is '
+        f"its own, pass columns={data.roles | {'series': name}!r}; if not, drop the column."
+        for name in places[:1]
+    ]
+
+
+def _are_shares(table: Table, data: SeriesData, spare: list[str]) -> bool:
+    nodes, row = np.unique(data.observed_node[:TOP], return_inverse=True)
+    counts = np.where(data.present[data.node_series[nodes]], np.nan, 0)
+    counts[row, data.observed_species[:TOP]] = data.observed[:TOP]
+    if sum_is_constant(counts):
+        return True
+    # The whole may take in species that are not fitted.
+    others = [name for name in candidates(table, spare) if table.frame[name].dtype.kind in "iuf"]
+    if "species" in data.roles or not others:
+        return False
+    top = Table(table.frame.iloc[:TOP])
+    own, rest = (np.column_stack([top.numbers(name) for name in names]) for names in (data.species, others))
+    # Beside one large and steady column, any sum is nearly constant.
+    halves = np.column_stack([own.sum(axis=1), rest.sum(axis=1)])
+    return sum_is_constant(halves) and sum_is_constant(np.hstack([own, rest]))
+
+
+def _refuse_empty_steps(table: Table, entry: Entry, data: SeriesData) -> None:
+    """Yearly visits to two sites, a day apart, do not make a day the step."""
+    nodes = np.unique(data.observed_node)
+    site, time = data.node_series[nodes], data.node_time[nodes]
+    gaps = np.diff(time)[np.diff(site) == 0]
+    filled = len(gaps) / gaps.sum()
+    if filled >= 1 / 3 or (filled >= 0.1 and (gaps < 1.5).mean() >= 0.8):
+        return
+    times = read_times(table, data.roles["time"]).iloc[data.row]
+    units = likely_units(times, data.observed_series)
+    if units := [unit for unit in units if unit != data.clock.unit]:
+        raise ZooError(
+            f'{table.source}, column "{data.roles["time"]}": on steps of a {data.clock.unit}, only {filled:.1%} would '
+            f"have a census, so the length of a step of {entry.name} is in doubt. Say which it is, with "
+            f"{as_options([*units, data.clock.unit])}."
+        )
+
+
+def _times_of_day(table: Table, data: SeriesData) -> list[str]:
+    name, said = data.roles["time"], []
+    if table.frame[name].dtype.kind == "O" and lack_seconds(texts := table.coded(name)[1]):
+        said.append(
+            f'In column "{name}", {texts[-1]} was read as hours and minutes. To settle it, write hours, minutes and '
+            "seconds, as in 1:30:00."
+        )
+    rows, first = np.unique(data.row, return_index=True)
+    hours = (read_times(table, name) / pd.Timedelta(hours=1)).to_numpy()[rows]
+    runs = pd.Series(hours).groupby([data.node_series[data.observed_node[first]], data.observed_species[first]])
+    if hours.max() < 24 and ((runs.diff() < -12) & (hours != runs.transform("first"))).any():
+        said.append(
+            f'Column "{name}" may hold times of day that pass midnight, but they were read as times since the start, '
+            "and sorted. If so, write each with its date, or count the hours on past 24, as in 26:30:00."
+        )
+    return said
+
+
+def doubts(problem: SeriesProblem, spare: list[str], asked: Options) -> list[str]:
+    table, entry, data = problem.table, problem.entry, problem.data
+    if entry.time == "discrete" and isinstance(data.clock.unit, str) and asked.time_unit is None:
+        _refuse_empty_steps(table, entry, data)
+    said = _unused(table, entry, data.roles, spare) + _pooled_places(table, data, spare)
+    if data.clock.elapsed:
+        said += _times_of_day(table, data)
+    if _are_shares(table, data, spare):
+        said.append(
+            "The abundances sum to about the same number at every census, so they seem to be shares of a whole. "
+            "One share must fall when another rises, which passes for competition. Fit counts or densities: "
+            "multiply each share by the census's total, if you know it."
+        )
+    return said
+
+
+def _remark_on_stationary_start(data: SeriesData, remarks: Remarks) -> None:
+    """A first count far outside the later ones would be explained by huge noise and weak regulation."""
+    seen = data.observed > 0
+    logs = pd.Series(np.log(data.observed[seen] / data.effort[seen]))
+    groups = logs.groupby([data.node_series[data.observed_node[seen]], data.observed_species[seen]])
+    later = logs[groups.cumcount() >= groups.transform("size") // 3].groupby(groups.ngroup())
+    first = groups.first()
+    far = (abs(first.to_numpy() - later.mean()) > FAR * later.std()) & (later.size() >= ENOUGH)
+    if far.any():
+        who = listing(dict.fromkeys(data.species[i] for _, i in first.index[far.to_numpy()]))
+        remarks.warnings.append(
+            f"The first count of {who} lies far from the later ones, but the fit takes each series to start in its "
+            f"stationary distribution. That can spoil every estimate: {_REMEDY % np.exp(first[far.to_numpy()].mean())}."
+        )
+    else:
+        remarks.notes.append("Each series starts from its stationary distribution. A prior on initial lifts that.")
+
+
+def _remark_on_start(data: SeriesData, given: bool, remarks: Remarks) -> None:
+    starts = data.node_time[data.age == 0]
+    when = [f"{data.roles['time']} = {data.clock.spelled(time)}" for time in starts[:4]]
+    if (starts == starts[0]).all():
+        remarks.notes.append(f"initial is the abundance at {when[0]}{'' if given else ', the first census'}.")
+    else:
+        each = ", ".join(f'{own} in "{name}"' for own, name in zip(when, data.series, strict=False))
+        more = ", and so on" * (len(starts) > len(when))
+        remarks.notes.append(f"initial is the abundance at each series' own first census: {each}{more}.")
+
+
+def vet(entry: Entry) -> None:
+    needed = ["initial"] * (not entry.stationary_start) + ["sigma_process"] * entry.defaults.process_noise
+    if entry.example.design == DESIGN.name and (absent := [name for name in needed if name not in entry.example.truth]):
+        raise ZooError(f"example.truth: no value for {listing(absent)}.")
+
+
+def confirm(problem: SeriesProblem) -> None:
+    quantities, data = problem.quantities, problem.data
+    if ((quantities["initial"].priors == 0.0) & data.present).any():
+        raise ZooError("initial cannot be fixed at zero. Give it a value above zero.")
+    if problem.maximum_likelihood and "p" in quantities and not quantities["p"].fixed.all():
+        raise ZooError(
+            "Counts say nothing about the share p that is detected, so it has no maximum likelihood estimate. "
+            'Fix it, as in priors={"p": 0.2}, or use method="nuts".'
+        )
+    if not data.present.all():
+        ones = {name: np.ones((1, *quantity.given.shape)) / 8 for name, quantity in quantities.items()}
+        rates = log_growth(problem.entry, data.present.astype(float), ones)
+        if not np.isfinite(rates[data.present]).all():
+            raise ZooError(
+                f"{problem.entry.name} has no growth rate where a species is absent, as in series "
+                f'"{data.series[int(np.argmin(data.present.all(axis=1)))]}". Fit only the series that hold '
+                "every species, or choose another model."
+            )
+    _remark_on_start(data, problem.options.start is not None, problem.remarks)
+    if problem.stationary:
+        _remark_on_stationary_start(data, problem.remarks)
+
+
+def misfits(problem: SeriesProblem, expected: np.ndarray) -> list[str]:
+    data = problem.data
+    if problem.options.process_noise:
+        return []
+    middle = np.nanmedian(expected, axis=0)
+    residual = pd.Series((data.observed - middle) / np.maximum(abs(data.observed) + middle, 1e-300))
+    residuals = residual.groupby([data.observed_series, data.observed_species, data.observed_node]).mean()
+    pairs = pd.concat([residuals, residuals.groupby(level=[0, 1]).shift()], axis=1).dropna().rank()
+    if len(pairs) < 12 or pairs.std().min() == 0:
+        return []
+    correlation = np.corrcoef(pairs.to_numpy().T)[0, 1]
+    if correlation < max(0.3, 3 / np.sqrt(len(pairs))):
+        return []
+    return [
+        f"The counts stay on one side of the fitted path for long runs (autocorrelation {correlation:.2f}), so "
+        "the intervals are too narrow. Fit again with process_noise=True."
+    ]

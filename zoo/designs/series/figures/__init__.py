@@ -1,0 +1,163 @@
+"""Paths through time over the counts, and what the paths leave unexplained."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import special
+
+from zoo.analysis.conditions import Conditions
+from zoo.analysis.intervals import whole_number
+from zoo.designs.series.data import SeriesData
+from zoo.designs.series.figures.cycles import period, phase
+from zoo.designs.series.paths import MOST_STEPS, counted, future_paths
+from zoo.inference.results import Results
+from zoo.plots import BANDS, Names, kind
+from zoo.plots.catalogue import OF_ANY_FIT, OF_PAIRS
+from zoo.plots.checks import replicates
+from zoo.plots.style import BLUE, DRAWS, GREY, PALETTE, bands, chosen, colour, legend, panels, plain, points, time_axis
+from zoo.problem import Draws, detection_limits
+
+_MOST_PANELS, _SMOOTH = 20, 200
+
+
+@dataclass(frozen=True)
+class Track:
+    """One species in one series: draws of its expected count, and its counts, all at the series' last effort."""
+
+    series: int
+    species: int
+    times: np.ndarray
+    expected: np.ndarray
+    count_times: np.ndarray
+    counts: np.ndarray
+
+
+def tracks(
+    results: Results[SeriesData],
+    draws: Draws,
+    series: Names,
+    species: Names,
+    steps: int = 0,
+    conditions: Conditions = None,
+) -> Iterator[Track]:
+    problem, rng = results.problem, results.rng()
+    data = problem.data
+    shown = chosen("species", species, data.species)
+    sites = chosen("series", series, data.series)[: max(_MOST_PANELS // len(shown), 1) if series is None else None]
+    onward = future_paths(problem, draws, steps, conditions, rng, sites) if steps else {}
+    for g in sites:
+        times = data.node_time[(data.node_series == g) & (data.age >= 0)]
+        ahead = times[-1] + data.interval * np.arange(1, steps + 1)
+        smooth = problem.entry.time == "continuous" and not problem.options.process_noise
+        if smooth and not data.offsets:
+            times, ahead = np.append(times, ahead), ahead[:0]
+        if smooth:
+            times = np.linspace(times[0], times[-1], max(_SMOOTH, 2 * len(times)))
+        abundance = problem.design.find("paths", "abundance_at")(problem, draws, g, times, rng)
+        if len(ahead):
+            times, abundance = np.append(times, ahead), np.hstack([abundance, onward[g]])
+        here = data.observed_series == g
+        for i in (i for i in shown if data.present[g, i]):
+            mine, effort = here & (data.observed_species == i), data.last_effort[g, i]
+            expected = counted(draws, abundance[:, :, i], np.array([i]), effort)
+            when = data.clock.user_time(data.node_time[data.observed_node[mine]])
+            counts = data.observed[mine] * effort / data.effort[mine]
+            yield Track(g, i, data.clock.user_time(times), expected, when, counts)
+
+
+def _finish(figure: Figure, data: SeriesData, shown: int, asked: Names) -> Figure:
+    partial = asked is None and shown < len(data.series)
+    cut = f" (the first {shown} of {len(data.series)} series; choose with series=)" * partial
+    figure.supxlabel(plain(data.roles["time"]) + f" ({data.clock.unit}s)" * data.clock.elapsed + cut)
+    figure.supylabel("abundance" + " at the last census's effort" * ("effort" in data.roles))
+    for ax in figure.axes:
+        ax.set_ylim(bottom=0 if data.observed.min() >= 0 else None)
+        time_axis(ax, data.clock.user_time(data.node_time))
+    legend(figure)
+    return figure
+
+
+def _banded(results: Results[SeriesData], series: Names, species: Names, steps: int, conditions: Conditions) -> Figure:
+    problem, rng, draws = results.problem, results.rng(), results.with_states(2 * DRAWS)
+    data = problem.data
+    found = list(tracks(results, draws, series, species, steps, conditions))
+    figure, axes = panels(len(found), 1 if len(found) <= 3 else None, size=(3.3, 2.2))
+    for ax, track in zip(axes, found, strict=True):
+        new = np.vstack([problem.scatter(rng, track.expected, draws, [track.species]) for _ in range(10)])
+        bands(ax, track.times, track.expected, new)
+        points(ax, track.count_times, track.counts)
+        if steps:
+            ax.axvline(track.count_times[-1], color=GREY, ls=":", lw=1)
+        site = f", series {data.series[track.series]}" * (len(data.series) > 1)
+        ax.set_title(plain(data.species[track.species] + site))
+    return _finish(figure, data, len({track.series for track in found}), series)
+
+
+@kind(f"The fitted path over the counts. {BANDS}")
+def fit(results: Results[SeriesData], series: Names = None, species: Names = None) -> Figure:
+    return _banded(results, series, species, 0, None)
+
+
+@kind(f"The path carried past the data. {BANDS}")
+def forecast(
+    results: Results[SeriesData],
+    steps: int = 10,
+    series: Names = None,
+    species: Names = None,
+    covariates: Conditions = None,
+) -> Figure:
+    return _banded(results, series, species, whole_number("steps", steps, MOST_STEPS), covariates)
+
+
+@kind("Draws of the path, over the counts.")
+def trajectories(results: Results[SeriesData], series: Names = None, species: Names = None) -> Figure:
+    data = results.problem.data
+    found = list(tracks(results, results.with_states(100), series, species))
+    shown = list(dict.fromkeys(track.series for track in found))
+    apart = len({track.species for track in found}) > len(PALETTE)
+    figure, axes = panels(len(found) if apart else len(shown), size=(2.6, 1.8) if apart else (3.3, 2.4))
+    for k, track in enumerate(found):
+        ax: Any = axes[k if apart else shown.index(track.series)]
+        tint, marker = colour(track.species * (not apart)), "os^DvP"[track.species % 6 * (not apart)]
+        ax.plot(track.times, track.expected.T, color=tint, alpha=0.08, lw=0.8)
+        name = None if apart else plain(data.species[track.species])
+        ax.plot(track.count_times, track.counts, marker, color=tint, mec="white", mew=0.6, ms=6, zorder=3, label=name)
+        site = [f"series {data.series[track.series]}"] * (len(data.series) > 1)
+        titles = [data.species[track.species]] * apart + site
+        ax.set_title(plain(", ".join(titles)))
+    return _finish(figure, data, len(shown), series)
+
+
+@kind("Residuals through time. Long runs on one side mean that the model misses something.")
+def residuals(results: Results[SeriesData], species: Names = None) -> Figure:
+    """Randomised quantile residuals, which are standard normal under any family if the model is right."""
+    data, made = results.problem.data, replicates(results, 1000)
+    if results.problem.family.censors_zeros and not data.observed.all():
+        made = np.where(made < detection_limits(data.observed, data.observed_species), 0, made)
+    below, tied = (made < data.observed).sum(axis=0), (made == data.observed).sum(axis=0)
+    z = special.ndtri((below + results.rng().uniform(size=len(tied)) * (tied + 1)) / (len(made) + 1))
+    times, series = (data.clock.user_time(data.node_time[data.observed_node]), data.observed_series)
+    shown = chosen("species", species, data.species)
+    figure, axes = panels(len(shown), 1 if len(shown) <= 3 else None)
+    for ax, i in zip(axes, shown, strict=True):
+        ax.axhspan(-1.645, 1.645, color=GREY, alpha=0.15, lw=0, label="90% should fall here")
+        ax.axhline(0, color=GREY, lw=0.8)
+        if len(data.series) > 6:
+            points(ax, times[data.observed_species == i], z[data.observed_species == i], BLUE, None)
+        for g, name in enumerate(data.series if len(data.series) <= 6 else ()):
+            mine = (data.observed_species == i) & (series == g)
+            label = plain(name) if len(data.series) > 1 and mine.any() else None
+            ax.plot(times[mine], z[mine], "o-", color=colour(g), ms=3.5, lw=0.6, label=label)
+        ax.set_title(plain(data.species[i]))
+        time_axis(ax, times)
+    figure.supxlabel(plain(data.roles["time"]))
+    figure.supylabel("quantile residual")
+    legend(figure)
+    return figure
+
+
+THROUGH_TIME = (*OF_ANY_FIT, residuals, *OF_PAIRS, trajectories, forecast)
+KINDS = (fit, *THROUGH_TIME, phase, period)

@@ -1,0 +1,81 @@
+"""The phase plane of two species, and the period of a cycle."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from zoo.analysis.conditions import Conditions
+from zoo.designs.series import period as periods
+from zoo.designs.series.data import SeriesData
+from zoo.designs.series.paths import abundance_at
+from zoo.growth.functions import log_growth, own_parameters
+from zoo.inference.results import Results
+from zoo.plots import kind
+from zoo.plots.style import BLUE, GREY, INK, VERMILION, colour, density, legend, panels, plain, points
+
+
+@kind(
+    "The phase plane. On its dashed isocline, a species neither grows nor declines.",
+    lambda r: len(r.problem.data.species) == 2,
+)
+def phase(results: Results[SeriesData]) -> Figure:
+    """In true abundances, with the isoclines and the flow at the median parameters and baseline covariates."""
+    problem, draws = results.problem, results.pooled(60)
+    data = problem.data
+    figure, (ax,) = panels(1)
+    figure.set_size_inches(6, 5)
+    parameters = {name: x for name, x in results.pooled().items() if name != "abundance"}
+    middle = {name: np.nan_to_num(np.median(x, axis=0, keepdims=True)) for name, x in parameters.items()}
+    seen = np.where(data.present[data.node_series], np.nan, 0)
+    seen[data.observed_node, data.observed_species] = data.observed / data.effort
+    seen /= middle["p"] if problem.options.detection else 1
+    reach = np.nanmax(seen, axis=0)
+    for g in range(len(data.series)):
+        times = data.node_time[(data.node_series == g) & (data.age >= 0)]
+        if problem.entry.time == "continuous" and not problem.options.process_noise:
+            times = np.linspace(times[0], times[-1], 400)
+        paths = abundance_at(problem, draws, g, times, results.rng())
+        ax.plot(paths[..., 0].T, paths[..., 1].T, color=GREY, alpha=0.12, lw=0.6)
+        ax.plot(*np.median(paths, axis=0).T, color=INK, lw=1, label="fitted path")
+        reach = np.fmax(reach, np.nanquantile(paths.max(axis=1), 0.9, axis=0))
+    points(ax, *seen[np.unique(data.observed_node)].T)
+    x, y = np.meshgrid(*(np.linspace(0.002, 1.15, 150) * top for top in reach))
+    n = np.stack([x.ravel(), y.ravel()], axis=1)
+    rates = log_growth(problem.entry, n, own_parameters(problem.entry, middle)).T.reshape(2, *x.shape)
+    for i, name in enumerate(data.species):
+        if np.nanmin(rates[i]) < 0 < np.nanmax(rates[i]):
+            ax.contour(x, y, rates[i], [0], colors=[colour(i)], linestyles="--", linewidths=1.6)
+            ax.plot([], [], "--", color=colour(i), label=plain(f"{name} isocline"))
+    some = (slice(8, None, 13),) * 2
+    u, v = (rates[0] * x)[some], (rates[1] * y)[some]
+    length = np.hypot(u / reach[0], v / reach[1]) * 30
+    look = {"color": GREY, "alpha": 0.6, "angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.003}
+    ax.quiver(x[some], y[some], u / length, v / length, **look)
+    ax.set(xlabel=plain(data.species[0]), ylabel=plain(data.species[1]), xlim=(0, x.max()), ylim=(0, y.max()))
+    legend(figure)
+    return figure
+
+
+def _can_cycle(results: Results[SeriesData]) -> bool:
+    problem = results.problem
+    return "consumer_resource" in problem.entry.interaction and len(problem.data.species) * problem.options.lags > 1
+
+
+@kind("The cycle's period, near the equilibrium and on the fitted orbit.", _can_cycle)
+def period(results: Results[SeriesData], covariates: Conditions = None) -> Figure:
+    data, found = results.problem.data, periods.period(results, covariates, 2000)
+    figure, (ax,) = panels(1)
+    both = np.concatenate([found[name].to_numpy().ravel() for name in ("linear", "orbit")])
+    if np.isfinite(both).sum() < 20:
+        ax.text(0.5, 0.5, "The fitted populations do not oscillate.", ha="center", transform=ax.transAxes)
+        ax.set_axis_off()
+        return figure
+    low, high = np.nanquantile(both, [0.002, 0.99])
+    span = (max(low - 0.15 * (high - low), 0), high + 0.15 * (high - low))
+    density(ax, found["linear"].to_numpy().ravel(), span, VERMILION, "near the equilibrium")
+    density(ax, found["orbit"].to_numpy().ravel(), span, BLUE, "on the fitted orbit")
+    unit = data.clock.unit
+    named = f"{unit}s" if data.clock.multiple == 1 else f"steps of {data.clock.multiple:g} {unit}s"
+    scale = named if isinstance(unit, str) else f"units of {data.roles['time']}" + f" times {unit:g}" * (unit != 1)
+    ax.set_xlabel(plain(f"period, in {scale}"))
+    legend(figure)
+    return figure

@@ -1,0 +1,168 @@
+"""Run the fitted dynamics through time, once for each draw."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from zoo.analysis.conditions import Conditions
+from zoo.designs.series.data import SeriesData, SeriesProblem, interval_parameters
+from zoo.designs.series.outlook import CLOSE, Course, courses, read_conditions, stride
+from zoo.errors import ZooError, warn
+from zoo.growth.functions import one_draw
+from zoo.problem import Draws
+
+MOST_VALUES = 100_000_000
+MOST_STEPS = 10_000
+Offsets = Mapping[str, pd.DataFrame]
+# An array for each of some series.
+Times = dict[int, np.ndarray]
+
+
+def advance(
+    problem: SeriesProblem,
+    draws: Draws,
+    keep: np.ndarray,
+    push: np.ndarray,
+    durations: np.ndarray,
+    present: np.ndarray,
+    offsets: Offsets | Callable[[int], Offsets],
+) -> np.ndarray:
+    """Each draw's predicted log abundance at each node, whose state is then `keep * predicted + push`.
+
+    `push` is (draw, node, species), `durations` and `offsets` may differ by draw, and `keep` is one value a node.
+    """
+    from zoo.solver.kernel import make_kernel
+
+    kernel = make_kernel(problem.entry, {name: x.shape[1:] for name, x in draws.items()}, push.shape[2])
+    keep, present = (np.array(np.broadcast_to(x, push.shape[1:]), float, order="C") for x in (keep[:, None], present))
+    durations = np.broadcast_to(durations, push.shape[:2])
+    # A coefficient is NaN only for species that are never together, where it multiplies zero.
+    known = {name: np.nan_to_num(x) for name, x in draws.items() if name != "abundance"}
+    own = offsets if callable(offsets) else lambda i: offsets
+    thetas = (interval_parameters(problem.entry, one_draw(known, i), own(i)) for i in range(len(push)))
+    return np.array([kernel.predict(theta, keep, push[i], durations[i], present) for i, theta in enumerate(thetas)])
+
+
+def shocks(draws: Draws, variances: np.ndarray, width: int, rng: np.random.Generator) -> np.ndarray:
+    """Process noise, (draw, node, species), over intervals of these lengths."""
+    shape = (len(next(iter(draws.values()))), len(variances), width)
+    if "sigma_process" not in draws:
+        return np.zeros(shape)
+    return rng.normal(size=shape) * draws["sigma_process"][:, None] * np.sqrt(variances)[:, None]
+
+
+def _bridges(
+    draws: Draws, grid: np.ndarray, node: np.ndarray, gaps: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Between nodes, a Brownian bridge from no deviation to the one that the next node had."""
+    ends = np.flatnonzero(node)
+    before = ends[np.searchsorted(ends, np.arange(len(grid)), side="right") - 1]
+    after = ends[np.minimum(np.searchsorted(ends, np.arange(len(grid))), len(ends) - 1)]
+    share = np.where(after > before, (grid - grid[before]) / np.maximum(grid[after] - grid[before], 1e-300), 0)[:, None]
+    walk = np.cumsum(shocks(draws, np.diff(grid, prepend=grid[0]), gaps.shape[2], rng), axis=1)
+    bridged = walk - walk[:, before] + share * (gaps[:, after] - walk[:, after] + walk[:, before])
+    return np.where((after > before)[:, None], bridged, 0)
+
+
+def refuse_far(data: SeriesData, draws: Draws, until: Mapping[int, float]) -> None:
+    """Before anything is drawn for each of these series, up to its time."""
+    steps = max((time - data.ends[g] for g, time in until.items()), default=0) / stride(data)
+    if steps * max(len(until) / 2, 1) * draws["abundance"][:, 0].size > MOST_VALUES:
+        raise ZooError(
+            f"That is {steps:,.0f} steps beyond the data, too many to simulate. Ask about nearer times, or use "
+            "predict() for fewer series."
+        )
+
+
+def _offsets(
+    data: SeriesData, nodes: np.ndarray, grid: np.ndarray, course: Course | None
+) -> Offsets | Callable[[int], Offsets]:
+    """The covariates over the interval that ends at each time of the grid."""
+    known = data.node_time[nodes]
+    within = nodes[np.searchsorted(known, grid[grid <= known[-1]])]
+    past = {name: own.iloc[within] for name, own in data.offsets.items()}
+    if course is None:
+        return past
+    every = {name: pd.concat([own, data.covariates[name].offsets(course.values)]) for name, own in past.items()}
+    later = len(within) + course.rows[:, np.searchsorted(course.times, grid[len(within) :]) - 1]
+
+    def of_draw(index: int) -> Offsets:
+        return {name: own.take(np.append(np.arange(len(within)), later[index])) for name, own in every.items()}
+
+    return of_draw if len(later) > 1 else of_draw(0)
+
+
+def abundance_at(
+    problem: SeriesProblem,
+    draws: Draws,
+    series: int,
+    times: np.ndarray,
+    rng: np.random.Generator,
+    course: Course | None = None,
+) -> np.ndarray:
+    """True abundance, (draw, time, species), within a series or beyond its end, where covariates take their `course`.
+
+    Process noise enters at the fit's nodes, and at steps of the same length after them. Other times only look at
+    the path between two of those, so the answer for one time does not depend on which others are asked.
+    """
+    data = problem.data
+    nodes, step = np.flatnonzero(data.node_series == series), stride(data)
+    known, present = data.node_time[nodes], data.present[series]
+    steps = max(np.ceil((times.max() - known[-1]) / step - CLOSE), 0)
+    if (steps + len(times)) * draws["abundance"][:, 0].size > MOST_VALUES:
+        raise ZooError(
+            f"That is {steps + len(times):,.0f} times, too many to simulate. Ask about fewer or nearer ones."
+        )
+    fixed = np.concatenate([known, known[-1] + step * np.arange(1, steps + 1)])
+    nearest = fixed[np.minimum(np.searchsorted(fixed, times - CLOSE * step), len(fixed) - 1)]
+    times = np.where(abs(nearest - times) <= CLOSE * step, nearest, times)
+    grid = np.unique(np.concatenate([fixed, times, [] if course is None else course.times]))
+    node, anchor = np.isin(grid, known), np.isin(grid, fixed)
+    durations = np.where(grid > data.node_time[nodes][data.age[nodes] == 0], np.diff(grid, prepend=0), 0)
+    with np.errstate(all="ignore"):
+        push = np.zeros((len(draws["abundance"]), len(grid), len(present)))
+        push[:, node] = np.log(np.maximum(draws["abundance"][:, nodes], 1e-300))
+        push[:, anchor & ~node] = shocks(draws, np.full(int(steps), step), len(present), rng)
+        predicted = advance(problem, draws, ~node, push, durations, present, _offsets(data, nodes, grid, course))
+        states = np.where(node[:, None], push, predicted + push)
+        if "sigma_process" in draws and not anchor.all():
+            states += _bridges(draws, grid, anchor, np.where(node[:, None], push - predicted, push), rng)
+        return np.where(present, np.exp(states[:, np.searchsorted(grid, times)]), 0)
+
+
+def onward(problem: SeriesProblem, draws: Draws, given: pd.DataFrame, ahead: Times, rng: np.random.Generator) -> Times:
+    """Each of these series' true abundance, (draw, time, species), at the steps `ahead` of its last census."""
+    until = {g: times[-1] for g, times in ahead.items()}
+    found = courses(problem, given, until, len(draws["abundance"]), rng)
+    return {g: abundance_at(problem, draws, g, times, rng, found.get(g)) for g, times in ahead.items()}
+
+
+def future_paths(
+    problem: SeriesProblem,
+    draws: Draws,
+    steps: int,
+    conditions: Conditions,
+    rng: np.random.Generator,
+    series: Iterable[int],
+) -> Times:
+    """`onward` by a number of steps. A design that extends this one has its own `onward` and `abundance_at`."""
+    data = problem.data
+    ahead = {g: data.ends[g] + data.interval * np.arange(1, steps + 1) for g in series}
+    refuse_far(data, draws, {g: times[-1] for g, times in ahead.items()})
+    given = read_conditions(problem, data, conditions, steps)
+    return problem.design.find("paths", "onward")(problem, draws, given, ahead, rng)
+
+
+def counted(draws: Draws, abundance: np.ndarray, species: np.ndarray, effort: Any) -> np.ndarray:
+    """The expected counts of these true abundances."""
+    return abundance * effort * (draws["p"][:, species] if "p" in draws else 1)
+
+
+def warn_of_failures(values: np.ndarray) -> None:
+    if share := np.isnan(values).any(axis=1).mean():
+        warn(
+            f"In {share:.1%} of draws the population's path blew up or went below zero, and from there on the "
+            "answer leaves those draws out. Ask about fewer steps, or fit a model that stays bounded."
+        )

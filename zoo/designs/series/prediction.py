@@ -1,0 +1,55 @@
+"""What a fit expects of its own censuses, or at new times."""
+
+import numpy as np
+import pandas as pd
+
+from zoo.analysis.prediction import Cells
+from zoo.data import Table, positions, read_times
+from zoo.designs.series.data import SeriesData, SeriesProblem
+from zoo.designs.series.outlook import CLOSE, courses, given_by_time, stride
+from zoo.designs.series.paths import abundance_at, counted, refuse_far, warn_of_failures
+from zoo.errors import listing
+from zoo.problem import Draws
+
+
+def locate(data: SeriesData, table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's time and series, and which species it asks about."""
+    roles, count = data.roles, len(table.frame)
+    times = data.clock.model_time(read_times(table, roles["time"]))
+    table.refuse(roles["time"], np.isnan(times), "missing", "A prediction needs a time in every row.")
+
+    def places(role: str, names: tuple[str, ...]) -> np.ndarray:
+        found = positions(table.labels(roles[role]), names)
+        table.refuse(roles[role], found < 0, f"not a {role} of the fit", f"Its {role} are: {listing(names, 30)}.")
+        return found
+
+    series = places("series", data.series) if len(data.series) > 1 else np.zeros(count, int)
+    if roles.get("species") not in table.frame:
+        return times, series, np.ones((count, len(data.species)), bool)
+    return times, series, places("species", data.species)[:, None] == np.arange(len(data.species))
+
+
+def predict(problem: SeriesProblem, draws: Draws, table: Table | None, noise: bool, rng: np.random.Generator) -> Cells:
+    data = problem.data
+    if table is None:
+        return data.observed_cells().assign(observed=data.observed), data.observed_species, problem.expected(draws)
+    roles, count, (times, series, wanted) = data.roles, len(table.frame), locate(data, table)
+    steps = times - data.node_time[data.age == 0][series]
+    table.refuse(roles["time"], steps < -1e-9, "before the series starts", "Ask about later times, or fit with start=.")
+    if problem.entry.time == "discrete":
+        fix = f"{problem.entry.name} moves in whole steps."
+        table.refuse(roles["time"], abs(steps - np.round(steps)) > 1e-6, "between whole steps", fix)
+        times = times - steps + np.round(steps)
+    times = np.maximum(times, times - steps)
+    latest, ends = pd.Series(times).groupby(series).max(), data.ends
+    until = {g: time for g, time in latest.items() if time > ends[g] + CLOSE * stride(data)}
+    refuse_far(data, draws, until)
+    found = courses(problem, given_by_time(problem, data, table), until, len(draws["abundance"]), rng)
+    values = np.empty((len(draws["abundance"]), count, len(data.species)))
+    for g in latest.index:
+        values[:, series == g] = abundance_at(problem, draws, g, times[series == g], rng, found.get(g))
+    row, species = np.nonzero(wanted)
+    effort = table.effort(roles["effort"]) if "effort" in roles else np.ones(count)
+    labels = data.cells(series[row], times[row], species).set_axis(table.frame.index[row])
+    warn_of_failures(values[:, row, species])
+    return labels, species, counted(draws, values[:, row, species], species, effort[row])

@@ -1,0 +1,232 @@
+"""The layouts of a census, and the roles of its columns."""
+
+import json
+import re
+from itertools import combinations, permutations
+
+import numpy as np
+import pandas as pd
+
+from zoo.data import CLOSE, Layout, Reading, Roles, Table, UnsettledError, headers, names_in, naming, used_by
+from zoo.data.naming import by_name, candidates, fillings, headed, lacking, numeric, of_kind, pools_species
+from zoo.errors import listing
+from zoo.problem import designs_of
+from zoo.registry import Entry
+
+_TOLD_APART = 50_000
+_TOP = 2000
+
+
+def melted(table: Table, names: list[str], label: str, value: str) -> str:
+    """The line of pandas that gives each cell of these columns a row."""
+    kept = json.dumps([name for name in table.frame if name not in names], ensure_ascii=False)
+    return f'table.melt({kept}, var_name="{label}", value_name="{value}")'
+
+
+def as_series(table: Table, roles: Roles, names: list[str]) -> str:
+    """How columns that each follow one population become the series of one species."""
+    label, value = (word + "_" * (word in table.frame) for word in ("replicate", "abundance"))
+    series = [roles["series"], label] if isinstance(roles.get("series"), str) else label
+    return (
+        "give each value a row of its own, beside its time and the name of its column, and pass "
+        f"columns={ {**roles, 'series': series, 'abundance': value}!r}. In pandas, that table is "
+        + melted(table, names, label, value)
+    )
+
+
+def _stock_and_recruits(entry: Entry, names: list[str]) -> tuple[str, list[Roles]] | None:
+    stocks = [name for name in names if headers.hints_at("stock", name)]
+    recruits = [name for name in names if headers.hints_at("recruits", name) and name not in stocks]
+    letters = {headers.key(name): name for name in names}
+    ages = sorted((name for name in names if "age" in headers.words(name)), key=lambda name: (len(name), name))
+    if {"s", "r"} <= set(letters):
+        stocks, recruits = [letters["s"]], [letters["r"]]
+    elif ages and not (stocks and recruits):
+        recruits = recruits or [name for name in ages[:1] if name not in stocks]
+        stocks = stocks or [name for name in ages[-1:] if name not in recruits]
+    if not (stocks or recruits):
+        return None
+    others = [name for name in names if name not in (*stocks, *recruits)]
+    pairs = [{"stock": one, "recruits": other} for one in stocks or others for other in recruits or others]
+    reason = f"columns that may be a stock and its recruits, and not species ({listing([*stocks, *recruits])})"
+    if not any(design.response == "recruits" for design in designs_of(entry)):
+        return f"{reason}. {entry.name} cannot fit recruits against a stock, but ricker can", []
+    return reason, pairs
+
+
+def _doubt(table: Table, entry: Entry, roles: Roles, spare: list[str], names: list[str]) -> tuple[str, list[Roles]]:
+    """Why these columns may not be the abundances, if there is a reason; and readings of another layout."""
+    several, marked = len(names) > 1, [name for name in names if headers.has_measure(name)]
+    if several and (pair := _stock_and_recruits(entry, names)):
+        return pair
+    if (beside := of_kind(table, spare, *naming.COMPANIONS)) and not (len(names) == 1 and headers.is_measure(names[0])):
+        what = listing(f'{naming.COMPANIONS[str(headers.kind(name))]} ("{name}")' for name in beside)
+        return f"what may be {what}, and no column that is plainly the abundance", []
+    if not several:
+        return "", []
+    texts = [name for name in spare if headers.hints_at("species", name) and table.holds_names(name)]
+    if "species" in roles or texts:
+        column = roles.get("species") or texts[0]
+        return f'a column of species ("{column}"), and more than one that could be their abundance', []
+    if owned := [name for role in ("offspring", "density") for name in headers.named(role, names)]:
+        return f'a column "{owned[0]}", which is no species, beside {listing(n for n in names if n != owned[0])}', []
+    if 0 < len(signed := [name for name in names if naming.goes_below(table, name, 0)]) < len(names):
+        rest = set_aside(names, signed)
+        reason = f"values below zero in {listing(signed)}, so it is not clear which columns are species"
+        return reason, _choices(table, entry, roles, spare, rest)[:1]
+    if 0 < len(marked) < len(names):
+        return f"abundances in {listing(marked)}, and other numbers in {listing(set_aside(names, marked))}", []
+    if plain := [name for name in names if headers.is_measure(name)]:
+        return f"columns that may be measures of one population ({listing(plain)})", []
+    return "", []
+
+
+def set_aside(names: list[str], others: list[str]) -> list[str]:
+    return [name for name in names if name not in others]
+
+
+def _choices(table: Table, entry: Entry, roles: Roles, spare: list[str], names: list[str]) -> list[Roles]:
+    """The ways to take abundances from these columns, likeliest first."""
+    marked = [name for name in names if headers.has_measure(name) or headers.hints_at("abundance", name)]
+    marked.sort(key=lambda name: (headers.is_weak(name), not headers.has_measure(name)))
+    ranked = [*(name for name in marked if not headers.is_weak(name)), *set_aside(names, marked)]
+    ranked += set_aside(names, ranked)
+    sets = [[name] for name in ranked[:2]]
+    if "species" not in roles:
+        groups = [own for own in (marked, set_aside(names, marked), names) if len(own) > 1]
+        one = len(marked) == 1 or any(map(headers.is_measure, marked))
+        sets = [sets[0], *groups, *sets[1:]] if one else [*groups[:2], *sets]
+        sets = [own for own in sets if entry.species.allows(len(own))] or [ranked[: entry.species.max]]
+    efforts = [{"effort": name} for name in of_kind(table, spare, "effort")[:1] if "effort" not in roles]
+    plain = [{**roles, "abundance": own[0] if len(own) == 1 else own} for own in sets]
+    return [{**own, **effort} for own in plain[:1] for effort in efforts if not headers.is_rate(sets[0][0])] + plain
+
+
+def find_abundances(table: Table, entry: Entry, roles: Roles, spare: list[str], found: int) -> tuple[list[str], bool]:
+    """The columns, and whether anything shows them to be abundances. A table that suggests another reading raises."""
+    if len(top := table.frame[roles["time"]].iloc[:_TOP].unique()) == 1 and len(table.coded(roles["time"])[1]) == 1:
+        raise UnsettledError(f"only one time ({top[0]}), and dynamics need counts at more than one time point", CLOSE)
+    pool = [name for name in numeric(table, spare) if headers.kind(name) in (None, "label")]
+    names = candidates(table, spare)
+    if "species" not in roles and headers.are_replicates(pool):
+        wells = [name for name in pool if name in names or headers.are_replicates([name, name, name])]
+        raise UnsettledError(
+            f"a column for each well, site or replicate ({listing(wells, 4)}). To fit them as the series of one "
+            f"species, {as_series(table, roles, wells)}",
+            CLOSE,
+            _choices(table, entry, roles, spare, wells)[:1],
+        )
+    # With nothing else, a catch or a total may well be what was counted.
+    names = names or of_kind(table, spare, "catch") or of_kind(table, spare, "total")
+    if not names or ("species" not in roles and len(names) < entry.species.min):
+        few = f"only {listing(names)}, but {entry.name} takes {entry.species} species"
+        raise UnsettledError(few if names else 'no column for "abundance"', found)
+    spare = set_aside(spare, names)
+    several = len(names) > 1
+    others: list[Roles]
+    if several and (set(names) == set(entry.example.species or ()) or headers.are_numbered_species(names)):
+        reason, others, shown = "", [], True
+    else:
+        reason, others = _doubt(table, entry, roles, spare, names)
+        shown = not several and headers.is_measure(names[0])
+    if not reason and several and ("species" in roles or not entry.species.allows(len(names))):
+        reason = f'{len(names)} columns that could be the "abundance" ({listing(names)})'
+        if "species" not in roles:
+            reason += f", and {entry.name} takes {entry.species} species"
+        if "species" not in roles and entry.species.max == 1:
+            reason += f". If they are sites or replicates, {as_series(table, roles, names)}"
+    if reason:
+        choices = [*others[:2], *_choices(table, entry, roles, spare, names)]
+        raise UnsettledError(reason, CLOSE + ("species" in roles), choices)
+    return names, shown
+
+
+def vouch_for(table: Table, entry: Entry, roles: Roles, spare: list[str]) -> bool:
+    """Whether a column such as "n" is surely the abundance, rather than a sample's size beside it."""
+    name = roles["abundance"]
+    if not headers.is_weak(name) or not (others := candidates(table, spare)):
+        return True
+    if of_kind(table, spare, "error"):
+        rest = {role: own for role, own in roles.items() if role != "abundance"}
+        reason = f'a measure of error, so "{name}" may be the size of a sample, and not the abundance'
+        raise UnsettledError(reason, CLOSE, [{**rest, "abundance": own} for own in (*others[:2], name)])
+    return False
+
+
+def _assign_species(table: Table, entry: Entry, roles: Roles) -> None:
+    """In a long table, prey and predator are values of the species column."""
+    names, wanted = table.levels(roles["species"]), entry.species.roles
+    for role in wanted:
+        own = [roles[role]] if role in roles else headers.named(role, names, entry.species.aliases)
+        if len(own) != 1 or own[0] not in names:
+            orders = permutations(names, len(wanted)) if len(names) == len(wanted) else ()
+            reason = f"no species marked as the {role} among {listing(names)}"
+            reason += f". Keep only the rows of {len(wanted)} species" * (len(names) > len(wanted))
+            raise UnsettledError(reason, CLOSE + 1, [roles | dict(zip(wanted, x, strict=True)) for x in orders])
+        roles[role] = own[0]
+
+
+def layouts(entry: Entry, given: Roles) -> list[Layout]:
+    wide = ("time", *(entry.species.roles or ["abundance"]))
+    return [wide] if isinstance(given.get("abundance"), list) else [("time", "species", "abundance"), wide]
+
+
+def assign(table: Table, entry: Entry, layout: Layout, given: Roles, free: list[str]) -> Reading:
+    def named(role: str, columns: list[str]) -> list[str]:
+        names = headed(table, entry, role, columns)
+        if role == "species" and "abundance" in given:
+            # Roles that were written out in full must not gain one from a name that only hints at it.
+            return [name for name in names if headers.key(name) in headers.SYNONYMS[role].split()]
+        return [] if role == "abundance" and "species" not in layout and entry.species.min > 1 else names
+
+    roles, absent, spare = by_name(table, layout, given, free, named)
+    found = len(layout) - len(absent)
+    if "time" in absent and len(years := [name for name in spare if re.fullmatch(r"(1[89]|20)\d\d", name)]) > 2:
+        raise UnsettledError(
+            f"a column for each year ({listing(years, 3)}), but a census needs a row of its own, with its year in one "
+            f"column and its count in another. In pandas, that table is {melted(table, years, 'year', 'count')}",
+            CLOSE,
+        )
+    if others := set_aside(absent, ["abundance"]):
+        # Without a species column, a table is much more likely to be wide than long.
+        raise lacking(absent, 0 if "species" in absent else found, fillings(table, entry, roles, others, spare))
+    guessed, shown = bool(absent), True
+    if absent:
+        names, shown = find_abundances(table, entry, roles, spare, found)
+        roles["abundance"] = names[0] if len(names) == 1 else names
+    elif "abundance" in layout and "abundance" not in given:
+        shown = vouch_for(table, entry, roles, spare)
+    if "species" in layout:
+        _assign_species(table, entry, roles)
+    else:
+        guessed |= pools_species(table, layout, given, roles, spare)
+    return Reading(roles, guessed, () if shown else tuple(names_in(roles["abundance"])))
+
+
+def telling_apart(table: Table, roles: Roles, times: np.ndarray, covariates: list[str]) -> Roles | None:
+    """The roles again, with the unused columns that tell apart the rows of one time: as its series, or as the time."""
+    top = Table(table.frame.iloc[:_TOLD_APART])
+
+    def repeats(names: list[str]) -> int:
+        codes = {name: times[:_TOLD_APART] if name == roles["time"] else top.coded(name)[0] for name in names}
+        return int(pd.DataFrame(codes).duplicated().sum())
+
+    keys = [name for role in ("time", "series", "species") if role in roles for name in names_in(roles[role])]
+    if not (before := repeats(keys)):
+        return None
+    spare = [name for name in top.frame.columns[:100] if name not in used_by(roles)]
+    for name in spare:
+        finer = headers.kind(name) == "time" and name not in covariates and naming.could_be_time(top, name)
+        if finer and not repeats([name, *keys[1:]]):
+            return roles | {"time": name}
+
+    def labels_rows(name: str) -> bool:
+        cells, known = top.frame[name], headers.hints_at("series", name) or headers.kind(name) == "label"
+        return 2 * len(top.coded(name)[1]) <= len(cells) and (known or not top.holds_numbers(name))
+
+    labels = sorted(filter(labels_rows, spare), key=lambda name: not headers.hints_at("series", name))[:6]
+    for names in (*combinations(labels, 1), *combinations(labels, 2)):
+        if repeats([*keys, *names]) <= before / 10:
+            own = [*names_in(roles.get("series", [])), *names]
+            return roles | {"series": own[0] if len(own) == 1 else own}
+    return None

@@ -1,0 +1,54 @@
+"""What the model expects of censuses, and new paths for it."""
+
+import numpy as np
+import pandas as pd
+
+from zoo.analysis.roots import resting_state
+from zoo.designs.series.data import SeriesData, SeriesProblem
+from zoo.designs.series.paths import advance, counted, shocks
+from zoo.problem import Draws
+from zoo.registry import Entry
+
+# A stationary start is reached by running the dynamics this long from their equilibrium.
+_BURN_IN = 1000
+
+
+def expected(entry: Entry, draws: Draws, data: SeriesData) -> np.ndarray:
+    species = data.observed_species
+    return counted(draws, draws["abundance"][:, data.observed_node, species], species, data.effort)
+
+
+def with_hidden(problem: SeriesProblem, draws: Draws, rng: np.random.Generator) -> Draws:
+    data = problem.data
+    width, lags, begins = len(data.species), problem.options.lags, data.age <= 0
+    push = shocks(draws, data.durations, width, rng)
+    if "initial" in draws:
+        push[:, begins] = np.log(np.maximum(draws["initial"], 1e-300))[:, data.node_series[begins]]
+    else:
+        running = np.arange(_BURN_IN) >= lags
+        for series in range(len(data.series)):
+            noise = shocks(draws, running * 1.0, width, rng)
+            noise[:, :lags] = np.log(resting_state(problem, draws))[:, None]
+            states = advance(problem, draws, running, noise, running * 1.0, np.ones(width), {}) + noise
+            push[:, begins & (data.node_series == series)] = states[:, -lags:]
+    present = data.present[data.node_series]
+    states = advance(problem, draws, ~begins, push, data.durations, present, data.offsets) + push
+    return draws | {"abundance": np.exp(states) * present}
+
+
+def redrawn(problem: SeriesProblem, draws: Draws, rng: np.random.Generator) -> Draws:
+    """Each node's abundance drawn afresh from the state before it. A series' first state stays as it is."""
+    if not problem.options.process_noise:
+        return draws
+    data, abundance = problem.data, draws["abundance"]
+    states, present = np.log(np.maximum(abundance, 1e-300)), data.present[data.node_series]
+    predicted = advance(problem, draws, np.zeros(len(data.age)), states, data.durations, present, data.offsets)
+    fresh = np.exp(predicted + shocks(draws, data.durations, len(data.species), rng)) * present
+    return draws | {"abundance": np.where(data.age[:, None] > 0, fresh, abundance)}
+
+
+def example(entry: Entry, species: list[str]) -> pd.DataFrame:
+    span = entry.example.times
+    assert span is not None
+    times = span.first + span.step * np.arange(round((span.last - span.first) / span.step) + 1)
+    return pd.DataFrame({"time": times if (times % 1).any() else times.astype(int)})

@@ -1,0 +1,1 @@
+"""Calling, tracing and vetting growth functions: the zoo's and users' own."""

@@ -1,1 +1,0 @@
-"""Figures of a community of many species at many sites."""

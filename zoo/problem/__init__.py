@@ -1,0 +1,60 @@
+"""An entry, a table and options, checked against each other. Nothing here imports PyMC."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic
+
+import numpy as np
+from typing_extensions import TypeVar
+
+from zoo.data import Remarks, Table
+from zoo.problem.data import Data
+from zoo.problem.design import Design, Words, design_named, designs_of
+from zoo.problem.families import FAMILIES, Family, detection_limits
+from zoo.problem.options import Options, Request, Settings, check_options, sort_keywords
+from zoo.problem.parameters import POSITIVE, dispersion_quantities, growth_quantities, is_signed, starts_stationary
+from zoo.problem.quantities import SUPPORTS, Axes, Quantity, Scales, element_name, make_quantity, quantile, truncated
+from zoo.registry import Entry
+
+Draws = dict[str, np.ndarray]
+# Shared code sees only `Data`. A design names its own subclass, as in `Problem[SeriesData]`.
+D = TypeVar("D", bound=Data, default=Data, covariant=True)
+
+
+@dataclass(frozen=True)
+class Problem(Generic[D]):
+    """All that a builder needs. In `options`, every choice has been made."""
+
+    entry: Entry
+    design: Design
+    options: Options
+    table: Table
+    data: D
+    quantities: dict[str, Quantity]
+    scales: Scales
+    maximum_likelihood: bool
+    remarks: Remarks
+
+    @cached_property
+    def axes(self) -> Axes:
+        return self.data.axes
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[str(self.options.observation)]
+
+    @property
+    def stationary(self) -> bool:
+        return starts_stationary(self.entry, self.options)
+
+    def expected(self, draws: Draws) -> np.ndarray:
+        return self.design.expected(self.entry, draws, self.data)
+
+    def dispersion(self, draws: Draws, species: np.ndarray | None = None) -> np.ndarray | None:
+        """The family's dispersion under each draw: for each of `species` or, by default, each observation."""
+        name = self.family.dispersion
+        return None if name is None else draws[name][:, self.data.observed_species if species is None else species]
+
+    def scatter(self, rng: np.random.Generator, expected: np.ndarray, draws: Draws, species: Any = None) -> np.ndarray:
+        """New observations around `expected`, (draw, observation). `species` is as in `dispersion`."""
+        return self.family.draw(rng, expected, self.dispersion(draws, species))

@@ -1,0 +1,65 @@
+"""What the checked arrays of every design have in common."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from zoo.data import Covariates, Roles, Table
+from zoo.problem.quantities import Axes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Data(ABC):
+    """Each array has a value for each observation. `neighbors` starts with `species`, in their order."""
+
+    roles: Roles
+    species: tuple[str, ...]
+    neighbors: tuple[str, ...]
+    row: np.ndarray
+    observed: np.ndarray
+    observed_species: np.ndarray
+    effort: np.ndarray
+    covariates: dict[str, Covariates]
+    offsets: dict[str, pd.DataFrame]
+
+    @property
+    @abstractmethod
+    def meets(self) -> np.ndarray:
+        """For each species and neighbour, whether they were ever found together."""
+
+    @property
+    @abstractmethod
+    def responses(self) -> list[str]:
+        """The column that holds each species' observations."""
+
+    @abstractmethod
+    def values(self, table: Table) -> dict[str, np.ndarray]:
+        """The checked values of each observation, by role."""
+
+    @property
+    def populations(self) -> np.ndarray:
+        """A number for the population of each observation."""
+        return self.observed_species
+
+    @property
+    def time_range(self) -> tuple[Any, Any] | None:
+        return None
+
+    @property
+    def terms(self) -> dict[str, tuple[str, ...]]:
+        """The terms of each parameter's formula that have a coefficient."""
+        return {name: tuple(offsets.columns) for name, offsets in self.offsets.items()}
+
+    @property
+    def axes(self) -> Axes:
+        terms = {f"{name}_term": own for name, own in self.terms.items()}
+        hidden = frozenset({"species", "neighbor"} if len(self.neighbors) == 1 else ())
+        return Axes({"species": self.species, "neighbor": self.neighbors, **terms}, hidden)
+
+    def keeping(self, kept: np.ndarray, **others: Any) -> Self:
+        """With only the `kept` observations, and `others` in place of a design's own fields."""
+        common = {name: getattr(self, name)[kept] for name in ("row", "observed", "observed_species", "effort")}
+        return replace(self, **common, **others)

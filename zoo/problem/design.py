@@ -1,0 +1,210 @@
+"""All that shared code may ask of a kind of data.
+
+A design is a folder of `zoo/designs/`. Its `__init__.py` holds the facts, as a `Design`. Each question below is
+answered by the function of that name in the file that it names or, failing that, in the design that this one
+extends. Only a question that has a body may go unanswered. A file is imported when it is first asked something.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, partial, wraps
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from zoo.errors import ZooError
+from zoo.registry import own_entries
+from zoo.registry.entry import DESIGNS, Entry, Species
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+
+    from zoo.analysis.prediction import Cells
+    from zoo.analysis.scores import Scoring
+    from zoo.builders.blueprint import Blueprint
+    from zoo.data import Formulas, Layout, Reading, Remarks, Roles, Table
+    from zoo.plots import Kind
+    from zoo.problem import Data, Draws, Options, Problem, Quantity, Scales
+
+Question = TypeVar("Question", bound=Callable[..., Any])
+
+
+@cache
+def _names_in(module: str) -> Mapping[str, Any]:
+    return vars(import_module(module)) if find_spec(module) else {}
+
+
+def _in(file: str) -> Callable[[Question], Question]:
+    def declare(asked: Any) -> Any:
+        return wraps(asked)(lambda self, *given: (self.find(file, asked.__name__) or partial(asked, self))(*given))
+
+    return declare
+
+
+@dataclass(frozen=True)
+class Words:
+    """What cards, pages and reports say of a design.
+
+    `likelihood` takes an entry and whether it has process noise. It gives a sentence that names the symbols, the
+    mean of an observation, and any further equations.
+    """
+
+    title: str
+    observations: str
+    likelihood: Callable[[Entry, bool], tuple[str, str, list[str]]]
+    process_noise: str = ""
+    meanings: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    name: str
+    extends: Design | None = None
+    # The role of what was observed, the roles that a table may add, and those that may have several columns.
+    response: str
+    optional_roles: tuple[str, ...]
+    list_roles: tuple[str, ...]
+    # The options, of a fit or of its answers, that not every design takes.
+    options: tuple[str, ...]
+    # The models that it suits, the field that lays out their example, and the functions that add to their summary.
+    species: Species = field(default_factory=lambda: Species(min=1))
+    times: tuple[str, ...] = ("discrete",)
+    for_users: bool = True
+    example_field: str
+    companions: tuple[str, ...] = ("derived",)
+    # What a simulation needs values for beside the parameters, with the dimensions and support of each.
+    simulated: dict[str, tuple[tuple[str, ...], str]] = field(default_factory=dict)
+    # Whether each observation follows from those before it, and whether growth alone gives the next population.
+    serial: bool
+    closed: bool = True
+
+    @_in("roles")
+    def layouts(self, entry: Entry, given: Roles) -> list[Layout]:
+        """Each set of roles that makes a table, and that the `given` ones do not rule out."""
+
+    @_in("roles")
+    def assign(self, table: Table, entry: Entry, layout: Layout, given: Roles, free: list[str]) -> Reading:
+        """Fill one layout from the free columns, or raise `UnsettledError`."""
+
+    @_in("data")
+    def read(
+        self, table: Table, entry: Entry, roles: Roles, options: Options, formulas: Formulas, remarks: Remarks
+    ) -> Data:
+        """The checked arrays. A saved fit is read again, so this chooses no default and raises only if it must."""
+
+    @_in("parameters")
+    def settle(self, entry: Entry, options: Options, data: Data, mle: bool, remarks: Remarks) -> dict[str, Any]:
+        """The value of each of its own options that was left open."""
+        return {}
+
+    @_in("parameters")
+    def quantities(self, entry: Entry, options: Options, data: Data) -> tuple[list[Quantity], Scales]:
+        """Every parameter with its default prior, in the order of the summary."""
+
+    @_in("parameters")
+    def priors(self, problem: Problem) -> pd.DataFrame:
+        """The priors in words."""
+
+    @_in("builder")
+    def build(self, blueprint: Blueprint) -> None:
+        """Declare the parameters and the likelihood."""
+
+    @_in("simulation")
+    def expected(self, entry: Entry, draws: Draws, data: Data) -> np.ndarray:
+        """The expected value of each observation under each draw. NaN where it rests on an unknown coefficient."""
+
+    @_in("simulation")
+    def with_hidden(self, problem: Problem, draws: Draws, rng: np.random.Generator) -> Draws:
+        """Draws of the parameters, each with new hidden states or effects."""
+
+    @_in("simulation")
+    def redrawn(self, problem: Problem, draws: Draws, rng: np.random.Generator) -> Draws:
+        """A fit's draws, in which no hidden state has seen its own observation."""
+        return draws
+
+    @_in("simulation")
+    def example(self, entry: Entry, species: list[str]) -> pd.DataFrame:
+        """The entry's example, without its responses."""
+
+    @_in("prediction")
+    def predict(
+        self, problem: Problem, draws: Draws, table: Table | None, noise: bool, rng: np.random.Generator
+    ) -> Cells:
+        """The cells of a new table or, with none, of the fitted one."""
+
+    @_in("score")
+    def scoring(self, problem: Problem) -> Scoring:
+        """How data are held out to score the model, or an error that says why they cannot be."""
+
+    @_in("checks")
+    def vet(self, entry: Entry) -> None:
+        """Refuse a user's model that cannot serve."""
+
+    @_in("checks")
+    def confirm(self, problem: Problem) -> None:
+        """Refuse, or remark on, a new problem as a whole. Simulations pass here too."""
+        return None
+
+    @_in("checks")
+    def doubts(self, problem: Problem, spare: list[str], asked: Options) -> list[str]:
+        """Warnings about a user's table, whose `spare` columns were not used. It may also refuse one."""
+
+    @_in("checks")
+    def misfits(self, problem: Problem, expected: np.ndarray) -> list[str]:
+        """Warnings that the fitted model does not suit the data."""
+        return []
+
+    @property
+    def words(self) -> Words:
+        return self.find("words", "WORDS")
+
+    @property
+    def figures(self) -> dict[str, Kind]:
+        return {kind.name: kind for kind in self.find("figures", "KINDS")}
+
+    @property
+    def lineage(self) -> list[Design]:
+        """Itself, and the designs that it extends."""
+        return [self, *(self.extends.lineage if self.extends else ())]
+
+    @property
+    def tables(self) -> list[str]:
+        """The designs whose kind of table it takes: its own, and any that it extends with the same response."""
+        return [own.name for own in self.lineage if own.response == self.response]
+
+    def find(self, file: str, name: str) -> Any:
+        """The nearest thing of that name in the design's file, or None."""
+        files = (_names_in(f"zoo.designs.{own.name}.{file}") for own in self.lineage)
+        return next((names[name] for names in files if name in names), None)
+
+    def answer(self, name: str, call: str) -> Callable[..., Any]:
+        """The function in `answers.py` behind a `call` of one of a fit's methods."""
+        if found := self.find("answers", name):
+            return found
+        owner = next(design for design in map(design_named, DESIGNS) if design.find("answers", name))
+        model = next(entry.name for entry in own_entries().values() if owner.name in entry.designs)
+        needs = f"{call} needs {owner.words.title}, and this fit is to {self.name} data."
+        raise ZooError(f"{needs} It is for {owner.name} models such as {model}.")
+
+
+def design_named(name: str) -> Design:
+    return import_module(f"zoo.designs.{name}").DESIGN
+
+
+def designs_of(entry: Entry) -> list[Design]:
+    return [design_named(name) for name in entry.designs]
+
+
+def check_designs(entry: Entry) -> None:
+    """Refuse an entry that lists a design which it cannot have."""
+    for design in designs_of(entry):
+        if entry.is_users and not design.for_users:
+            raise ZooError(f"designs: only the zoo's own models fit {design.name} data. Leave it out.")
+        if entry.time not in design.times:
+            able = [name for name in DESIGNS if entry.time in design_named(name).times]
+            raise ZooError(f"designs: a {entry.time} model fits only {', '.join(able)}.")
+    if not getattr(entry.example, needed := design_named(entry.example.design).example_field):
+        raise ZooError(f"example: a {entry.example.design} example needs {needed}.")

@@ -1,0 +1,86 @@
+"""Observation families: how a recorded value scatters around the model's."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Family:
+    """One family. Its functions take the model's value `mu` and the dispersion `d`.
+
+    `pymc` gives the distribution, from PyMC or the zoo's own `counts`, and its arguments. A family without one
+    records the true abundance itself, censored at zero.
+
+    `precision` is roughly what one observation `y` says about `log mu`. It only shapes the sampler's
+    coordinates, and never enters the likelihood.
+    """
+
+    counts: bool
+    draw: Callable[[np.random.Generator, Any, Any], np.ndarray]
+    dispersion: str | None = None
+    prior: str | None = None
+    pymc: Any = None
+    precision: Any = None
+    variance: Callable[[Any, Any], Any] | None = None
+    censors_zeros: bool = False
+    in_data_units: bool = False
+    below_zero: bool = False
+
+
+def _poisson(rng: np.random.Generator, mu: np.ndarray) -> np.ndarray:
+    # NumPy refuses undefined means, and its draws lose their shape from about 1e13, where they are as good as normal.
+    drawable, huge = (mu >= 0) & (mu < 1e12), np.isfinite(mu) & (mu >= 1e12)
+    counts = np.where(drawable, rng.poisson(np.where(drawable, mu, 0)), mu)
+    counts[huge] = np.round(rng.normal(counts[huge], np.sqrt(counts[huge])))
+    return counts
+
+
+FAMILIES = {
+    "poisson": Family(
+        counts=True,
+        pymc=lambda pm, counts, mu, d: (counts.Poisson, {"mu": mu}),
+        draw=lambda rng, mu, d: _poisson(rng, mu),
+        precision=lambda y, d: y,
+        variance=lambda mu, d: mu,
+    ),
+    "negative_binomial": Family(
+        counts=True,
+        dispersion="phi",
+        prior="LogNormal(2, 2.5)",
+        pymc=lambda pm, counts, mu, d: (counts.NegativeBinomial, {"mu": mu, "phi": d}),
+        draw=lambda rng, mu, d: _poisson(rng, mu * rng.gamma(d, 1 / d, mu.shape)),
+        precision=lambda y, d: 1 / (1 / y + 1 / d),
+        variance=lambda mu, d: mu + mu**2 / d,
+    ),
+    "lognormal": Family(
+        counts=False,
+        dispersion="sigma",
+        prior="HalfNormal(1)",
+        pymc=lambda pm, counts, mu, d: (pm.LogNormal, {"mu": pm.math.log(mu), "sigma": d}),
+        draw=lambda rng, mu, d: mu * np.exp(d * rng.normal(size=mu.shape)),
+        precision=lambda y, d: 1 / d**2,
+        censors_zeros=True,
+    ),
+    "normal": Family(
+        counts=False,
+        dispersion="sigma",
+        prior="HalfNormal(1)",
+        pymc=lambda pm, counts, mu, d: (pm.Normal, {"mu": mu, "sigma": d}),
+        draw=lambda rng, mu, d: mu + d * rng.normal(size=mu.shape),
+        precision=lambda y, d: (y / d) ** 2,
+        in_data_units=True,
+        below_zero=True,
+    ),
+    "rounded": Family(counts=True, draw=lambda rng, mu, d: np.round(np.maximum(mu, 0))),
+    "continuous": Family(counts=False, draw=lambda rng, mu, d: np.maximum(mu, 0)),
+}
+
+
+def detection_limits(observed: np.ndarray, species: np.ndarray) -> np.ndarray:
+    """For each observation, the least positive value on record for its species."""
+    least = np.full(species.max() + 1, np.inf)
+    np.minimum.at(least, species[observed > 0], observed[observed > 0])
+    return least[species]

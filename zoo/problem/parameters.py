@@ -1,0 +1,84 @@
+"""The parameters that designs share: the growth function's, and the family's dispersion."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from zoo.problem.data import Data
+from zoo.problem.families import FAMILIES
+from zoo.problem.options import Options
+from zoo.problem.quantities import SUPPORTS, Axes, Quantity, Scales, make_quantity, with_signs
+from zoo.registry import Entry
+
+DIMS = {"scalar": (), "species": ("species",), "pair": ("species", "neighbor")}
+POSITIVE, REAL = SUPPORTS["positive"], SUPPORTS["real"]
+
+
+def starts_stationary(entry: Entry, options: Options) -> bool:
+    given = any(key.partition("[")[0].strip() == "initial" for key in options.priors)
+    # Under covariates that change, or differ by site, there is no one stationary distribution.
+    return entry.stationary_start and bool(options.process_noise) and not given and not options.covariates
+
+
+def growth_quantities(entry: Entry, options: Options, data: Data, scales: Scales) -> list[Quantity]:
+    switched_on = {None: True, "lags": options.lags > 1, "immigration": options.immigration}
+    axes, found = data.axes, []
+    for name, parameter in entry.parameters.items():
+        if not switched_on[parameter.option]:
+            continue
+        dims, scale = DIMS[parameter.shape], scales.of(entry, parameter)
+        quantity = make_quantity(axes, name, dims, parameter.prior, SUPPORTS[parameter.support], scale)
+        if parameter.diagonal:
+            diagonal = np.eye(*quantity.given.shape[:2]) == 1
+            quantity = quantity.with_default(diagonal, parameter.diagonal.prior)
+            quantity = quantity.with_support(diagonal, SUPPORTS[parameter.diagonal.support])
+        alone = len(data.species) == 1 and options.lags == 1
+        if parameter.stationary_range and alone and starts_stationary(entry, options):
+            quantity = quantity.with_support(True, parameter.stationary_range)
+        if parameter.interaction and options.facilitation:
+            quantity = quantity.with_default(True, "StudentT(2, 0, 1)").with_support(True, REAL)
+        elif parameter.interaction and parameter.support == "positive" and entry.has_crowding_index:
+            quantity = replace(quantity, hint=" (facilitation=True lets interactions take either sign)")
+        if parameter.interaction and options.signs is not None:
+            quantity = with_signs(quantity, options.signs, data.species)
+        found.append(quantity)
+        if name in data.offsets:
+            # A positive parameter is multiplied by exp(slope * x); any other has slope * x added.
+            spread = data.offsets[name].std(ddof=0).replace(0, 1).to_numpy()
+            per_unit = (1 / spread)[:, None] if dims else 1 / spread
+            size = 1 if parameter.support == "positive" else scale
+            dims = (f"{name}_term", *dims[:1])
+            found.append(make_quantity(axes, f"{name}_slope", dims, "Normal(0, 1)", REAL, per_unit * size))
+    pairs = [own for own in found if own.name == entry.interaction_parameter]
+    return found + [part for own in pairs for part in _structure_quantities(options, axes, own)]
+
+
+def _structure_quantities(options: Options, axes: Axes, interaction: Quantity) -> list[Quantity]:
+    if options.interactions not in ("effect_response", "hierarchical"):
+        return []
+    effect = ("StudentT(2, 0, 1)", REAL) if options.facilitation else ("LogNormal(0, 2.5)", POSITIVE)
+    found = [
+        make_quantity(axes, "effect", ("neighbor",), *effect, interaction.scale[0]),
+        make_quantity(axes, "response", ("species",), "LogNormal(0, 1)", POSITIVE),
+    ]
+    # Only their product is identified.
+    found = [replace(quantity, reported=False) for quantity in found]
+    if options.interactions == "hierarchical":
+        found.append(make_quantity(axes, "tau", (), "HalfNormal(1)", POSITIVE))
+    return found
+
+
+def dispersion_quantities(options: Options, data: Data) -> list[Quantity]:
+    family = FAMILIES[str(options.observation)]
+    if family.dispersion is None or family.prior is None:
+        return []
+    scale = np.ones(len(data.species))
+    if family.in_data_units:
+        values = [data.observed[data.observed_species == i] for i in range(len(scale))]
+        scale = np.array([own.std() or own.mean() or 1.0 for own in values])
+    return [make_quantity(data.axes, family.dispersion, ("species",), family.prior, POSITIVE, scale)]
+
+
+def is_signed(entry: Entry, options: Options) -> bool:
+    """Whether the family allows an observation below zero."""
+    return FAMILIES[options.observation or entry.defaults.observation].below_zero

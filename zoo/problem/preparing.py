@@ -1,0 +1,230 @@
+"""From a table and a call's options to a problem.
+
+`prepare` chooses defaults and refuses. `restore` does neither, so a saved fit opens as it was made.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from zoo.data import Reading, Remarks, Table, parse_formula
+from zoo.errors import ZooError, held_warnings, listing, plural, unknown, warn
+from zoo.growth.functions import can_facilitate
+from zoo.problem import Problem
+from zoo.problem.columns import find_columns
+from zoo.problem.data import Data
+from zoo.problem.design import Design, design_named, designs_of
+from zoo.problem.doubts import review
+from zoo.problem.families import FAMILIES
+from zoo.problem.options import Options
+from zoo.problem.quantities import with_user_priors
+from zoo.problem.screening import screen
+from zoo.registry.entry import DESIGNS, Entry
+
+
+def _is_set(options: Options, name: str) -> bool:
+    value = getattr(options, name)
+    return value is not False and value != Options.model_fields[name].default
+
+
+def _foreign(designs: list[Design]) -> list[str]:
+    """The options of a fit that only other designs take."""
+    every = {name for own in map(design_named, DESIGNS) for name in own.options}
+    return [name for name in Options.model_fields if name in every.difference(*(own.options for own in designs))]
+
+
+def _refuse_foreign_options(entry: Entry, options: Options) -> None:
+    switches = {parameter.option for parameter in entry.parameters.values()}
+    interaction = entry.parameters.get(entry.interaction_parameter or "")
+    positive = interaction is not None and interaction.support == "positive"
+    applies = {
+        "lags": "lags" in switches,
+        "immigration": "immigration" in switches,
+        "facilitation": positive and options.facilitation and can_facilitate(entry),
+        "signs": interaction is not None and interaction.support == "real",
+        "interactions": entry.defaults.interactions is not None or options.interactions == "pairwise",
+    }
+    applies |= dict.fromkeys(_foreign(designs_of(entry)), False)
+    for name, allowed in applies.items():
+        if _is_set(options, name) and not allowed:
+            raise ZooError(f"{entry.name} has no use for {name}=. Leave it out, or choose another model.")
+    if options.observation not in (None, *_families(entry)):
+        raise unknown(f"observation family for {entry.name}", options.observation, _families(entry))
+    takers = [name for name, parameter in entry.parameters.items() if parameter.covariates]
+    for name in options.covariates:
+        if name not in takers:
+            raise unknown("parameter for covariates", name, takers)
+
+
+def _families(entry: Entry) -> list[str]:
+    direct = FAMILIES[entry.defaults.observation].pymc is None
+    return [key for key, family in FAMILIES.items() if (family.pymc is None) == direct]
+
+
+def _observation(entry: Entry, options: Options, table: Table, data: Data, remarks: Remarks) -> str:
+    name: str = options.observation or entry.defaults.observation
+    others = [key for key in _families(entry) if not FAMILIES[key].counts]
+    broken = data.observed != np.round(data.observed)
+    if FAMILIES[name].counts and broken.any():
+        column = data.responses[data.observed_species[broken][0] % len(data.responses)]
+        if options.observation:
+            own = broken & (np.array(data.responses)[data.observed_species % len(data.responses)] == column)
+            fix = f'The family {name} is for counts. Pass observation="{others[0]}", or give counts and their effort.'
+            table.refuse(column, table.marks(data.row[own]), "not whole", fix)
+        remarks.warnings.append(
+            f'Column "{column}" is not all whole numbers, so the observation family is {others[0]}, not {name}. '
+            f'Pass observation="{others[0]}" to accept this.'
+        )
+        name = others[0]
+    if FAMILIES[name].censors_zeros and (zeros := int((data.observed == 0).sum())):
+        if barren := set(data.observed_species) - set(data.observed_species[data.observed > 0]):
+            raise ZooError(
+                f"{listing(data.species[i] for i in sorted(barren))} has only zeros, which lognormal errors "
+                "cannot describe. Leave it out, or use a count family."
+            )
+        remarks.notes.append(
+            f"Under lognormal errors, {plural(zeros, 'zero')} stand for a value below the least one recorded "
+            "for that species."
+        )
+    return name
+
+
+def _structure(entry: Entry, options: Options, data: Data, maximum_likelihood: bool, remarks: Remarks) -> str | None:
+    if entry.defaults.interactions is None or len(data.neighbors) == 1:
+        return None
+    name = entry.interaction_parameter
+    structure = options.interactions or entry.defaults.interactions
+    keys = [key.strip() for key in options.priors]
+    if structure == "hierarchical" and (maximum_likelihood or name in keys):
+        reason = "maximum likelihood has no priors" if maximum_likelihood else f"{name} has a prior of its own"
+        if options.interactions:
+            raise ZooError(
+                f'interactions="hierarchical" is itself a prior on {name}, but {reason}. '
+                'Use interactions="pairwise" or, to keep the hierarchy, '
+                + ('method="nuts".' if maximum_likelihood else f"drop the prior on {name}.")
+            )
+        remarks.notes.append(f"Interactions are pairwise, not hierarchical, as {reason}.")
+        return "pairwise"
+    elements = any(key.startswith(f"{name}[") for key in keys)
+    if structure == "effect_response" and (elements or name in keys):
+        raise ZooError(
+            f'Under interactions="effect_response", {name} is response times effect. Give the priors to '
+            '"effect" and "response", or use interactions="pairwise".'
+        )
+    if structure == "shared" and elements:
+        raise ZooError(f'Under interactions="shared" there is one value. Give the prior to "{name}" as a whole.')
+    return structure
+
+
+def _likelihood_priors(options: Options, remarks: Remarks) -> dict[str, str | float]:
+    """Fixed values stay, and so does a prior on the first state, which is integrated out."""
+    first = ("initial",) if options.process_noise else ()
+    kept = {key: x for key, x in options.priors.items() if isinstance(x, float) or key.strip().startswith(first)}
+    if dropped := [key for key in options.priors if key not in kept]:
+        remarks.warnings.append(
+            f'Maximum likelihood ignores the priors on {listing(dropped)}. Use method="nuts" to apply them.'
+        )
+    return kept
+
+
+def _refuse_degenerate(problem: Problem) -> None:
+    quantities = problem.quantities
+    if all(quantity.fixed.all() for quantity in quantities.values()):
+        raise ZooError("Every parameter is fixed, so there is nothing to fit. Give at least one a distribution.")
+    for name in ("sigma", "phi", "sigma_process", "sigma_group", "tau", "p"):
+        if name in quantities and name not in problem.entry.parameters and (quantities[name].priors == 0.0).any():
+            switch = " To leave it out, drop that prior and pass process_noise=False." * (name == "sigma_process")
+            raise ZooError(f"{name} cannot be fixed at zero. Give it a value above zero.{switch}")
+
+
+def _remark_on_design(problem: Problem) -> None:
+    data, remarks, name = problem.data, problem.remarks, problem.entry.interaction_parameter
+    for parameter, covariates in data.covariates.items():
+        if parameter in data.offsets:
+            remarks.notes.append(f"{parameter} is its value at {covariates.baseline()}.")
+    if name is None:
+        return
+    unknowable = ~data.meets & ~problem.quantities[name].fixed
+    if unknowable.any():
+        names = np.array(problem.axes.names(name, problem.quantities[name].dims))[unknowable.ravel()]
+        borrowed = problem.options.interactions in ("effect_response", "shared") or not problem.maximum_likelihood
+        fate = "come from the prior and the other pairs" if borrowed else "cannot be estimated"
+        remarks.warnings.append(
+            f"{len(names):,} of {unknowable.size:,} pairs of species never meet in the data ({listing(names, 4)}). "
+            f"Their coefficients {fate}. Do not report them as measured, or add rows in which they meet."
+        )
+
+
+def _refuse_other_species(entry: Entry, data: Data) -> None:
+    if entry.species.allows(count := len(data.species)):
+        return
+    fix = "Add the others' counts"
+    if count > entry.species.min and isinstance(listed := data.roles.get("abundance"), list):
+        fewer = listed[0] if entry.species.max == 1 else listed[: entry.species.max]
+        fix = f"Name fewer, as in columns={data.roles | {'abundance': fewer}!r}"
+    elif count > entry.species.min:
+        fix = "Keep only some species' rows"
+    raise ZooError(
+        f"{entry.name} takes {entry.species} species, but the table has {count} ({listing(data.species)}). "
+        f"{fix}, or choose another model from zoo.models()."
+    )
+
+
+def _posed(
+    entry: Entry, design: Design, options: Options, table: Table, data: Data, mle: bool, remarks: Remarks
+) -> Problem:
+    defaults, scales = design.quantities(entry, options, data)
+    quantities = with_user_priors({own.name: own for own in defaults}, options.priors, data.axes)
+    return Problem(entry, design, options, table, data, quantities, scales, mle, remarks)
+
+
+def _prepare(entry: Entry, table: Table, options: Options, mle: bool) -> tuple[Problem, Reading]:
+    _refuse_foreign_options(entry, options)
+    if table.frame.empty:
+        raise ZooError(f"{table.source} has no rows. Check the file, and any filter that made this table.")
+    formulas = {name: parse_formula(text) for name, text in options.covariates.items()}
+    reading = find_columns(table, entry, options.columns, [c for f in formulas.values() for c in f.columns])
+    design, remarks = design_named(reading.design), Remarks()
+    remarks.notes.append(f"Read as {design.name} data, with columns={reading.roles!r}.")
+    for name in (name for name in _foreign([design]) if _is_set(options, name)):
+        owner = next(own for own in designs_of(entry) if name in own.options)
+        raise ZooError(f"{name}= is for {owner.words.title}, not {design.name} data. Leave it out.")
+    data = design.read(table, entry, reading.roles, options, formulas, remarks)
+    settled = {"columns": reading.roles} | design.settle(entry, options, data, mle, remarks)
+    _refuse_other_species(entry, data)
+    settled["observation"] = _observation(entry, options, table, data, remarks)
+    settled["interactions"] = _structure(entry, options, data, mle, remarks)
+    problem = _posed(entry, design, options := options.model_copy(update=settled), table, data, mle, remarks)
+    if mle:  # Only now that they have been checked.
+        options = options.model_copy(update={"priors": _likelihood_priors(options, remarks)})
+        problem = _posed(entry, design, options, table, data, mle, remarks)
+    _refuse_degenerate(problem)
+    _remark_on_design(problem)
+    design.confirm(problem)
+    return problem, reading
+
+
+def prepare(entry: Entry, table: Table, options: Options) -> Problem:
+    """The problem of a table that the zoo made itself, with every option settled."""
+    return _prepare(entry, table, options, False)[0]
+
+
+def prepare_users(entry: Entry, table: Table, options: Options, maximum_likelihood: bool = False) -> Problem:
+    """The same for a user's table, which is also screened for slips and reviewed for other readings."""
+    with held_warnings() as doubts:
+        for message in table.doubts:
+            warn(message)
+        table = screen(table, entry, options.columns, options.covariates)
+        problem, reading = _prepare(entry, table, options, maximum_likelihood)
+        review(problem, reading, options)
+    problem.remarks.warnings[:0] = dict.fromkeys(doubts)
+    if table.form:
+        problem.remarks.notes.append(f"{table.source} was read as {table.form}.")
+    return problem
+
+
+def restore(entry: Entry, design: Design, table: Table, options: Options, mle: bool, centred: bool) -> Problem:
+    """The problem of a saved fit, from its own entry and settled options. `centred` is as in `Formula`."""
+    formulas = {name: parse_formula(text, centred) for name, text in options.covariates.items()}
+    data = design.read(replace(table, accepted=True), entry, options.columns, options, formulas, Remarks())
+    return _posed(entry, design, options, table, data, mle, Remarks())

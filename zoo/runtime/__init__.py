@@ -1,0 +1,1 @@
+"""What the machine and the libraries ask for: caches, safe writes, limits, workers, and the two PyMC stacks."""

@@ -1,0 +1,1 @@
+"""A growth function as machine code, the stepper, and their PyTensor operations."""

@@ -1,0 +1,104 @@
+"""A growth function as machine code: traced with SymPy, differentiated, and compiled with Numba."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+import sympy
+
+from zoo.growth.functions import growth, growth_function, own_parameters
+from zoo.registry import Entry
+from zoo.runtime.cache import cached_cfunc
+from zoo.solver import stepping
+
+# The solver's accuracy in one step. Where process noise enters at each census, it swamps any smaller error.
+DIGITS, DIGITS_UNDER_NOISE = 8, 6
+_SIGNATURE = numba.void(*[numba.types.CPointer(numba.float64)] * stepping.ARGUMENTS)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """The source of `rate`, the change in log abundance, and of `pullback`, its vector-Jacobian product.
+
+    The source is printed from SymPy expressions over numbered symbols; no user's text reaches it.
+    `digits` is as in `stepping.forward`.
+    """
+
+    source: str
+    digits: int
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(repr(self).encode()).hexdigest()[:32]
+
+    def under_noise(self) -> "Kernel":
+        return Kernel(self.source, min(self.digits, DIGITS_UNDER_NOISE))
+
+    def address(self, name: str) -> int:
+        return int(_compiled(self.source, name).address)
+
+    def predict(self, *arrays: np.ndarray) -> np.ndarray:
+        """Each node's prediction from (theta, keep, push, duration, present); see `stepping.forward`."""
+        contiguous = (np.array(array, float, order="C") for array in arrays)
+        return stepping.forward(self.address("rate"), self.digits, *contiguous)[0]
+
+
+_KERNELS: dict[tuple[Any, ...], Kernel] = {}
+
+
+@cache
+def _compiled(source: str, name: str) -> Any:
+    namespace: dict[str, Any] = {"math": math, "__name__": __name__}
+    exec(compile(source, __file__, "exec"), namespace)
+    function = namespace[name]
+    # The cache's file is named after the function, so a changed equation can never find the old code.
+    function.__name__ = function.__qualname__ = f"{name}_{hashlib.sha256(source.encode()).hexdigest()[:32]}"
+    return cached_cfunc(_SIGNATURE, error_model="numpy")(function)
+
+
+def _symbols(name: str, count: int, **assumptions: bool) -> np.ndarray:
+    return np.array([sympy.Symbol(f"{name}[{i}]", **assumptions) for i in range(count)], dtype=object)
+
+
+def _block(targets: list[str], expressions: list[Any]) -> list[str]:
+    shared, reduced = sympy.cse(expressions)
+    lines = [f"{name} = {sympy.pycode(value)}" for name, value in shared]
+    lines += [f"{target} {sympy.pycode(value)}" for target, value in zip(targets, reduced, strict=True)]
+    return [f"        {line}" for line in lines or ["pass"]]
+
+
+def make_kernel(entry: Entry, shapes: Mapping[str, tuple[int, ...]], width: int) -> Kernel:
+    """The kernel for `width` species. Its parameters lie flat, side by side in the registry's order."""
+    shapes = own_parameters(entry, shapes)
+    key = (growth_function(entry), entry.time, tuple(shapes.items()), width)
+    if key not in _KERNELS:
+        _KERNELS[key] = _trace(entry, shapes, width)
+    return _KERNELS[key]
+
+
+def _trace(entry: Entry, shapes: Mapping[str, tuple[int, ...]], width: int) -> Kernel:
+    ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
+    n, previous = _symbols("n", width, positive=True), _symbols("previous", width, positive=True)
+    theta = _symbols("theta", int(ends[-1]), real=True)
+    blocks = zip(shapes.items(), np.split(theta, ends[:-1]), strict=True)
+    parameters = {name: block.reshape(1, *shape) for (name, shape), block in blocks}
+    rate = ["def rate(n, previous, theta, out, unused0, unused1, unused2):"]
+    pullback = ["def pullback(n, previous, theta, weight, to_n, to_previous, to_theta):"]
+    for i, value in enumerate(growth(entry, n[None], parameters, previous[None])[0]):
+        if entry.time == "discrete":
+            # Taking the log of each factor keeps exp(-large) from becoming log(0).
+            exponentials = [factor for factor in sympy.Mul.make_args(value) if isinstance(factor, sympy.exp)]
+            value = sympy.log(value / sympy.Mul(*exponentials)) + sum(factor.exp for factor in exponentials)
+        inputs = sorted(value.free_symbols, key=str)
+        # The states are logs, so a derivative by abundance is multiplied by that abundance.
+        slopes = [value.diff(x) * (x if x.is_positive else 1) * sympy.Symbol(f"weight[{i}]") for x in inputs]
+        # The slope of a power by its exponent has the log of the base, which is zero for an absent species.
+        slopes = [slope.subs({sympy.log(x): sympy.log(x + 1e-300) for x in n}) for slope in slopes]
+        rate += [f"    out[{i}] = 0.0", f"    if n[{i}] > 0:", *_block([f"out[{i}] ="], [value])]
+        pullback += [f"    if n[{i}] > 0:", *_block([f"to_{x} +=" for x in inputs], slopes)]
+    return Kernel("\n".join([*rate, *pullback]), DIGITS * (entry.time == "continuous"))

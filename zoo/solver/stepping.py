@@ -1,0 +1,185 @@
+"""Advance log abundance from node to node, and carry gradients back along the same steps.
+
+Continuous models use the Dormand-Prince 5(4) pair with error control. The backward pass differentiates
+the steps that were taken, so the gradient is exact for the computed path, at a cost that does not
+grow with the number of parameters. The model arrives as the addresses of two compiled functions (see
+`kernel.py`), so this file is compiled once for all models.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic
+
+from zoo.runtime.cache import cached_njit
+
+MAX_STEPS = 10_000
+BLOWN_UP = 300.0
+VANISHED = -600.0
+
+_A = np.array(
+    [
+        [0, 0, 0, 0, 0, 0],
+        [1 / 5, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+    ]
+)
+_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+ARGUMENTS = 7
+
+
+@intrinsic
+def _call(typing: Any, address: Any, pointers: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * ARGUMENTS)
+        values = [builder.extract_value(arguments[1], i) for i in range(ARGUMENTS)]
+        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), values)
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.UniTuple(types.int64, ARGUMENTS)), generate
+
+
+@njit(inline="always")
+def _row(matrix: np.ndarray, row: int) -> Any:
+    return np.int64(matrix.ctypes.data) + 8 * row * matrix.shape[1]
+
+
+@njit(inline="always")
+def _abundance(x: float, present: float) -> float:
+    return np.exp(max(x, VANISHED)) if present else 0.0
+
+
+@cached_njit(nogil=True, error_model="numpy")
+def forward(
+    rate: int,
+    digits: int,
+    theta: np.ndarray,
+    keep: np.ndarray,
+    push: np.ndarray,
+    duration: np.ndarray,
+    present: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Predict each node from the one before, where its state is `keep * prediction + push`.
+
+    A step may err by `10 ** -digits` in log abundance, which is a relative error of abundance, whatever its
+    units. With no digits, time is discrete. A node with no duration begins a series, and its prediction is 0.
+    After a failed solve the rest of that series is NaN. The tape has a row a step: its node, its length, and
+    the abundances at its stages.
+    """
+    continuous, tolerance = digits > 0, 10.0**-digits
+    nodes, width = keep.shape
+    predicted = np.zeros((nodes, width))
+    tape = np.empty((nodes * (8 if continuous else 1), 2 + (6 if continuous else 2) * width))
+    n, slope, x = np.empty((7, width)), np.empty((7, width)), np.zeros((3, width))
+    taken, step, failed = 0, 0.0, False
+    for k in range(nodes):
+        parameters = _row(theta, k if len(theta) > 1 else 0)
+        if duration[k] <= 0:
+            step, failed = 0.0, False
+        elif not failed:
+            for i in range(width):
+                n[0, i] = _abundance(x[0, i], present[k, i])
+                n[1, i] = _abundance(x[2, i], present[k, i])
+                x[2, i] = x[0, i]
+            _call(rate, (_row(n, 0), _row(n, 1), parameters, _row(slope, 0), 0, 0, 0))
+            if not continuous:
+                tape[taken, 0] = k
+                for i in range(width):
+                    tape[taken, 2 + i], tape[taken, 2 + width + i] = n[0, i], n[1, i]
+                    x[0, i] += slope[0, i]
+                taken += 1
+            left, tries = duration[k] * continuous, 0
+            step = step or duration[k]
+            while left > 0 and not failed:
+                h = left if step > 0.999 * left else step
+                for stage in range(1, 7):
+                    for i in range(width):
+                        change = 0.0
+                        for j in range(stage):
+                            change += _A[stage, j] * slope[j, i]
+                        x[1, i] = x[0, i] + h * change
+                        n[stage, i] = _abundance(x[1, i], present[k, i])
+                    _call(rate, (_row(n, stage), _row(n, stage), parameters, _row(slope, stage), 0, 0, 0))
+                error = 1e-10
+                for i in range(width):
+                    estimate = 0.0
+                    for j in range(7):
+                        estimate += _ERROR[j] * slope[j, i]
+                    error = max(error, abs(h * estimate) / tolerance) if np.isfinite(estimate) else np.inf
+                if error <= 1:
+                    if taken == len(tape):
+                        tape = np.concatenate((tape, np.empty_like(tape)))
+                    tape[taken, 0], tape[taken, 1] = k, h
+                    for i in range(width):
+                        for stage in range(6):
+                            tape[taken, 2 + stage * width + i] = n[stage, i]
+                        x[0, i], n[0, i], slope[0, i] = x[1, i], n[6, i], slope[6, i]
+                    taken += 1
+                    left -= h
+                # A step cut short to land on a node says nothing against the longer one.
+                if h >= step or error > 1:
+                    step = h * min(5.0, max(0.1, 0.9 * error**-0.2))
+                tries += 1
+                failed = tries > MAX_STEPS or step < 1e-14 * duration[k]
+            for i in range(width):
+                predicted[k, i] = x[0, i]
+                failed = failed or not -np.inf < x[0, i] < BLOWN_UP
+        for i in range(width):
+            if failed:
+                predicted[k, i] = np.nan
+            if duration[k] <= 0:
+                x[2, i] = x[0, i]
+            x[0, i] = keep[k, i] * predicted[k, i] + push[k, i]
+    return predicted, tape[:taken]
+
+
+@cached_njit(nogil=True, error_model="numpy")
+def backward(
+    pullback: int,
+    continuous: bool,
+    theta: np.ndarray,
+    keep: np.ndarray,
+    duration: np.ndarray,
+    tape: np.ndarray,
+    to_predicted: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The gradients with respect to `theta` and `push`, given that with respect to the predictions."""
+    nodes, width = keep.shape
+    to_theta, to_state = np.zeros(theta.shape), np.zeros((nodes, width))
+    to_stage, work = np.empty((6, width)), np.empty((3, width))
+    at = len(tape) - 1
+    for k in range(nodes - 1, 0, -1):
+        if duration[k] <= 0:
+            continue
+        row = k if len(theta) > 1 else 0
+        for i in range(width):
+            work[0, i] = to_predicted[k, i] + keep[k, i] * to_state[k, i]
+        while at >= 0 and tape[at, 0] == k:
+            for stage in range(5 if continuous else 0, -1, -1):
+                for i in range(width):
+                    weight = work[0, i]
+                    if continuous:
+                        weight *= _A[6, stage]
+                        for j in range(stage + 1, 6):
+                            weight += _A[j, stage] * to_stage[j, i]
+                        weight *= tape[at, 1]
+                    work[1, i], work[2, i], to_stage[stage, i] = weight, 0.0, 0.0
+                n = _row(tape, at) + 8 * (2 + stage * width)
+                previous = n if continuous else n + 8 * width
+                outputs = (_row(to_stage, stage), _row(work, 2), _row(to_theta, row))
+                _call(pullback, (n, previous, _row(theta, row), _row(work, 1), outputs[0], outputs[1], outputs[2]))
+            for i in range(width):
+                for stage in range(6 if continuous else 1):
+                    work[0, i] += to_stage[stage, i]
+                if k > 1:
+                    to_state[k - 2, i] += work[2, i]
+            at -= 1
+        for i in range(width):
+            to_state[k - 1, i] += work[0, i]
+    return to_theta, to_state

@@ -1,0 +1,48 @@
+"""What the files of earlier releases left unsaid, and what is known to be wrong in them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from zoo.errors import warn
+from zoo.inference.results import Results
+
+# What each field meant before files recorded it. A new one goes here, with the value that leaves old fits alone.
+UNRECORDED = {
+    "settings": {"backend": "auto"},
+    "entry": {"trade_offs": (), "defaults": {"process_prior": "HalfNormal(1)"}},
+}
+_CUT = "The release that made this fit misread counts above 2,147,483,647, so it is wrong. Fit it again."
+
+
+def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
+    notes, priors = record["diagnostics"]["notes"], record["priors"]["columns"]["prior"]["values"]
+    design = next((note.split()[2] for note in notes if note.startswith("Read as ")), None)
+    found = {"design": design, "stationary": "the stationary distribution" in priors}
+    # The first release, which had no `backend`, cut counts down to 32 bits.
+    found["cuts_counts"] = "backend" not in record["settings"]
+    return found | {"reading": {}, "centred": False, "conventions": {}} | record
+
+
+def _filled(recorded: dict[str, Any], before: Mapping[str, Any]) -> dict[str, Any]:
+    inner = {key: _filled(recorded[key], x) for key, x in before.items() if isinstance(x, dict) and key in recorded}
+    return {**before, **recorded, **inner}
+
+
+def up_to_date(record: dict[str, Any], version: int) -> dict[str, Any]:
+    return _filled(_from_format_1(record) if version == 1 else record, UNRECORDED)
+
+
+def warn_of_old_faults(results: Results, record: dict[str, Any]) -> None:
+    problem, known = results.problem, results.diagnostics.warnings
+    if record.get("cuts_counts") and problem.family.counts and problem.family.pymc:
+        known += [_CUT] * bool(problem.data.observed.max() >= 2**31)
+    if _CUT in known:
+        warn(_CUT)
+    for name in problem.data.offsets:
+        learned = problem.data.covariates[name]
+        if not learned.formula.centred and any(len(x) > 1 and learned.movable(x) for x in learned.formula.terms):
+            warn(
+                f'This fit is from an earlier release, in which each main effect in "{learned.formula.text}" holds '
+                "where the other numbers are zero, and not at their baseline. Its predictions are right. Fit again "
+                f"before you report {name}_slope."
+            )
