@@ -5,11 +5,15 @@ import inspect
 import re
 import subprocess
 import sys
+import textwrap
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import zoo
+from zoo.data import names_in
+from zoo.gallery.anatomy import _other_design
 from zoo.problem import Design, design_named
 from zoo.problem.design import check_designs
 from zoo.registry import own_entries
@@ -34,7 +38,7 @@ def design_tests(source, python=True):
     """The places that compare a design with a name, look one up by name, or name a design's class of data."""
     if not python:
         return [x for x in re.findall(r"\{[{%].*?[%}]\}", source) if NAMED.search(x) and SUBJECT.search(x)]
-    classes, found = re.compile(r"\b(Focal|Stock|Series|Community)(Data|Problem)\b"), []
+    classes, found = re.compile(r"\b(Focal|Stock|Series|Community)(Data|Problem|Results)\b"), []
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Compare | ast.Subscript | ast.Match):
             text = ast.unparse(node)
@@ -77,18 +81,41 @@ def test_the_table_names_every_folder():
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_a_design_answers_every_question_with_its_arguments(name):
-    design = design_named(name)
-    if not design.extends:
-        assert set(FILES) <= {path.stem for path in (FOLDERS / name).iterdir()}
+    design, faults = design_named(name), []
     for question, declared in QUESTIONS.items():
-        source = ast.parse(inspect.cleandoc("\n" + inspect.getsource(declared))).body[0]
-        file, wanted = source.decorator_list[0].args[0].value, list(inspect.signature(declared).parameters)[1:]
-        if (answer := design.find(file, question)) is None:
-            assert len(source.body) > 1, f"{name} needs {question}() in {file}.py"
-        else:
-            assert list(inspect.signature(answer).parameters)[: len(wanted)] == wanted, question
+        file, *usual = ast.parse(textwrap.dedent(inspect.getsource(declared))).body[0].decorator_list[0].args
+        wanted, answer = list(inspect.signature(declared).parameters)[1:], design.find(file.value, question)
+        if list(inspect.signature(answer).parameters)[: len(wanted)] != wanted if answer else not usual:
+            faults.append(f"{name} needs {question}({', '.join(wanted)}) in {file.value}.py")
+    assert faults == []
+    assert design.extends or set(FILES) <= {path.stem for path in (FOLDERS / name).iterdir()}
     assert design.words.title
     assert next(iter(design.figures)) == "fit"
+
+
+def test_an_unanswered_question_is_named():
+    with pytest.raises(NotImplementedError, match=r"community needs layouts\(\) in roles.py"):
+        replace(design_named("community"), extends=None).layouts(None, {})
+
+
+def table_of(name):
+    """A model of the design, and data simulated for it."""
+    entry = next(entry for entry in own_entries().values() if name in entry.designs)
+    example = zoo.get(entry.name).simulate(seed=1)
+    return entry.name, example if entry.example.design == name else _other_design(entry, design_named(name), example)
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_the_shared_doubts_reach_every_designs_amounts(name):
+    (model, table), design = table_of(name), design_named(name)
+    roles = zoo.get(model).check(table).columns
+    for role in (design.response, *design.amounts):
+        column = names_in(roles[role])[0]
+        coded = table.assign(**{column: table[column].mask(table.index == 1, 999_999)})
+        assert any("holds 999999" in text for text in zoo.get(model).check(coded, columns=roles).warnings)
+        renamed = roles | {role: ["log_x", *names_in(roles[role])[1:]]}
+        check = zoo.get(model).check(table.rename(columns={column: "log_x"}), columns=renamed)
+        assert any("may hold logs" in text for text in check.warnings)
 
 
 def test_the_interface_holds_only_what_is_asked():
@@ -102,13 +129,12 @@ def test_every_entry_suits_its_designs():
 
 
 def test_listing_and_checking_import_no_sampler(tmp_path):
-    stocks = "stock,recruits\n1,2\n2,3\n"
-    (tmp_path / "ricker.csv").write_text(stocks)
-    for name in ("leslie_gower", "gompertz", "gjam_time"):
-        zoo.get(name).simulate(seed=1).to_csv(tmp_path / f"{name}.csv", index=False)
+    for name in DESIGNS:
+        model, table = table_of(name)
+        table.to_csv(tmp_path / f"{model}.{name}.csv", index=False)
     code = (
-        "import sys, pathlib, zoo, zoo.cli; zoo.models(design='series')\n"
-        "for path in pathlib.Path().glob('*.csv'): assert zoo.cli.main(['check', path.stem, path.name]) == 0\n"
+        "import os, sys, zoo, zoo.cli; zoo.models(design='series')\n"
+        "for name in os.listdir(): assert zoo.cli.main(['check', name.split('.')[0], name]) == 0\n"
         "print(sorted({'pymc', 'pytensor', 'numba', 'matplotlib', 'arviz'} & set(sys.modules)))"
     )
     lines = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=tmp_path).stdout

@@ -272,8 +272,8 @@ def models(
     interaction : {"competition", "consumer_resource", "mutualism", "none"}, optional
     species : int, optional
         Keep the models that take this many species.
-    design : {"focal", "stock_recruit", "series"}, optional
-        Keep the models that fit this kind of data.
+    design : str, optional
+        Keep the models that fit this kind of data, as the column `designs` names it.
     """
     interaction = interaction.replace("-", "_") if isinstance(interaction, str) else interaction
     choices = {"time": get_args(Time), "interaction": get_args(Interaction), "design": DESIGNS}

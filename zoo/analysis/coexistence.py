@@ -10,8 +10,7 @@ import pandas as pd
 
 from zoo.analysis.conditions import Conditions, among, parameters_at, warn_of_structure
 from zoo.analysis.intervals import MOST_DRAWS, interval
-from zoo.data.cells import label
-from zoo.errors import ZooError, listing, warn
+from zoo.errors import ZooError, warn
 from zoo.growth.functions import growth
 from zoo.inference.results import Results
 from zoo.problem import Draws, Problem
@@ -122,32 +121,6 @@ def mutual_invasion(community: Community, typical: np.ndarray) -> Iterator[Pair]
         yield Pair(a, b, outcome, invasion, overlap, np.where(compete & a_lives & b_lives & ~unbounded, ratio, np.nan))
 
 
-def _shares(problem: Problem, name: str, given: Rates) -> np.ndarray:
-    """One share for each species, from a number, a mapping or a column of the data."""
-    data, values = problem.data, given
-    if isinstance(given, str):
-        owners = np.array(data.species)[data.observed_species]
-        column = pd.Series(problem.table.numbers(given)[data.row]).groupby(owners)
-        if (column.nunique() > 1).any():
-            raise ZooError(f'Column "{given}" varies within a species. Give {name}= one value for each species.')
-        values = column.first()
-    if isinstance(values, Mapping | pd.Series):
-        values = {label(key): value for key, value in values.items()}
-        if absent := [species for species in data.species if species not in values]:
-            raise ZooError(f"{name}= has no value for {listing(absent)}. Give one for every species.")
-        values = [values[species] for species in data.species]
-    try:
-        shares = np.broadcast_to(np.array(values, dtype=float), len(data.species))
-    except (TypeError, ValueError):
-        shares = np.array(np.nan)
-    if not ((shares >= 0) & (shares <= 1)).all() or (name == "germination" and not shares.all()):
-        raise ZooError(
-            f"{name}= must be a share between 0 and 1{' (and above 0)' * (name == 'germination')}: one number, "
-            "a dict by species, or the name of a column."
-        )
-    return shares
-
-
 def can_invade(problem: Problem) -> bool:
     """Whether one coefficient gives the strength of each pair, in a community that nothing enters from outside."""
     closed = problem.design.closed and not problem.options.immigration
@@ -172,9 +145,7 @@ def pairs(
     if germination is not None or survival is not None:
         if germination is None or survival is None:
             raise ZooError("A seed bank needs both germination= and seed_survival=. Give the other too.")
-        if "germination" not in problem.design.options:
-            raise ZooError("A seed bank is for seed counts; growth fitted to censuses includes it. Leave it out.")
-        seed_bank = _shares(problem, "germination", germination), _shares(problem, "seed_survival", survival)
+        seed_bank = problem.design.seed_bank(problem, germination, survival)
     community = Community(entry, parameters_at(problem, results.pooled(MOST_DRAWS), conditions), *seed_bank)
     warn_of_structure(problem)
     with np.errstate(all="ignore"):

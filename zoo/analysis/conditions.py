@@ -1,7 +1,6 @@
 """The growth parameters under given conditions, and for some of the species."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,8 +8,8 @@ import pandas as pd
 
 from zoo.data import Table
 from zoo.errors import ZooError, listing, unknown, warn
-from zoo.growth.functions import growth, own_parameters, shifted
-from zoo.inference.results import Results, pooled
+from zoo.growth.functions import own_parameters, shifted
+from zoo.inference.results import Results
 from zoo.problem import Draws, Problem
 
 Conditions: TypeAlias = Mapping[str, Any] | pd.DataFrame | None
@@ -69,50 +68,10 @@ def among(parameters: Draws, species: list[int]) -> Draws:
     return {name: x[:, :, species] if x.ndim > 2 else x for name, x in rows.items()}
 
 
-def _multiplied(results: Results, excess: np.ndarray) -> Results:
-    """Results whose growth is `excess` times as large: by the parameters in units of growth, or by the intercept."""
-    problem, draws = results.problem, dict(results.draws)
-    entry = problem.entry
-    for name, parameter in entry.parameters.items():
-        if name not in draws or not (parameter.intercept or parameter.unit.get("growth") == 1):
-            continue
-        own = excess[..., 0] if draws[name].ndim == 2 else np.expand_dims(excess, tuple(range(3, draws[name].ndim)))
-        draws[name] = draws[name] + np.log(own) if parameter.intercept else draws[name] * own
-        if name in problem.data.offsets and not parameter.intercept and parameter.support != "positive":
-            draws[f"{name}_slope"] = draws[f"{name}_slope"] * own[:, :, None]
-    before, after = (own_parameters(entry, pooled(x, 50)) for x in (results.draws, draws))
-    for share in (0.1, 1):
-        n = np.tile(share * problem.scales.abundance, (len(next(iter(before.values()))), 1))
-        with np.errstate(all="ignore"):
-            wanted = growth(entry, n, before) * pooled({"excess": excess}, 50)["excess"]
-            if not np.allclose(growth(entry, n, after), wanted, rtol=1e-6, atol=0, equal_nan=True):
-                raise ZooError(
-                    f'offspring="mean" needs a parameter that multiplies growth, and {entry.name} has none. Leave it '
-                    'out, and fit with observation="normal" or a family for counts, which describe the mean.'
-                )
-    return replace(results, draws=draws)
-
-
 def for_populations(results: Results, offspring: str) -> Results:
-    """Results whose growth is that of the median individual or year, as fitted, or of the mean one."""
-    problem = results.problem
     if offspring not in ("median", "mean"):
         raise unknown("choice of offspring", offspring, ("median", "mean"))
-    if "offspring" not in problem.design.options:
-        if offspring == "mean":
-            warn('offspring="mean" is for offspring or recruits, and changes nothing in censuses. Leave it out.')
-        return results
-    if problem.options.observation != "lognormal":
-        return results
-    excess = np.exp(results.draws["sigma"] ** 2 / 2)
-    if offspring == "mean":
-        return _multiplied(results, excess)
-    if (most := np.median(excess, axis=(0, 1)).max()) > 1.05:
-        warn(
-            "Under lognormal errors the fit describes median offspring, but a population grows by the mean, which "
-            f'is up to {most:.2f} times as large here. Pass offspring="mean" to use that.'
-        )
-    return results
+    return results.problem.design.growing(results, offspring)
 
 
 def warn_of_structure(problem: Problem) -> None:

@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from zoo.analysis.scores import Scores
 from zoo.errors import ZooError, listing
-from zoo.problem import Problem
+from zoo.problem import Problem, Rng
 
 # A difference counts only beyond this many standard errors. Below `SMALL`, that error is itself
 # unreliable and the predictions are alike (Sivula et al. 2025).
@@ -68,7 +68,7 @@ def _error(values: np.ndarray, serial: bool) -> float:
     return float(np.sqrt(variance))
 
 
-def _weights(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _weights(values: np.ndarray, rng: Rng) -> np.ndarray:
     """Pseudo-BMA+ (Yao et al. 2018): Akaike-like weights, averaged over a Bayesian bootstrap."""
     weights, finite = np.zeros(len(values)), np.isfinite(values).all(axis=1)
     usable, count = values[finite], values.shape[1]
@@ -111,7 +111,7 @@ def deciding(behind: np.ndarray, serial: bool) -> np.ndarray:
     return largest[:0]
 
 
-def rank(scores: Mapping[str, Scores], serial: bool, rng: np.random.Generator) -> pd.DataFrame:
+def rank(scores: Mapping[str, Scores], serial: bool, rng: Rng) -> pd.DataFrame:
     names = sorted(scores, key=lambda name: -scores[name].values.sum())
     values = np.array([scores[name].values for name in names])
     if not np.isfinite(values[0]).all():

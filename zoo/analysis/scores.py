@@ -8,7 +8,7 @@ import numpy as np
 
 from zoo.inference.fitting import mixed_roughly, refit
 from zoo.inference.results import Results, pooled
-from zoo.problem import Draws, Problem, Settings
+from zoo.problem import Draws, Problem, Rng, Settings
 from zoo.runtime.compat import smoothed_weights
 
 _LEAST_TAIL = 5
@@ -31,7 +31,7 @@ class Scoring:
     """
 
     method: str
-    run: Callable[[Results[Any], np.random.Generator], Scores]
+    run: Callable[[Results[Any], Rng], Scores]
     together: np.ndarray
     places: Callable[[np.ndarray], str]
 
@@ -56,7 +56,7 @@ def importance(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return weights, np.where(np.isnan(shapes), np.inf, shapes)
 
 
-def draws_from(problem: Problem, settings: Settings, rng: np.random.Generator, most: int) -> tuple[Draws, bool]:
+def draws_from(problem: Problem, settings: Settings, rng: Rng, most: int) -> tuple[Draws, bool]:
     """Posterior draws, and whether the chains mixed."""
     run = refit(problem, settings, rng, most)
     return pooled(run.draws, most), mixed_roughly(run)

@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.data import Table, parse_formula
-from zoo.data.roles import RESPONSES, names_in
+from zoo.data import Table, names_in, parse_formula
 from zoo.errors import ZooError, listing
 from zoo.inference.results import all_dims, derived, elements
-from zoo.problem import Draws, Options, Problem, design_named
+from zoo.problem import Draws, Options, Problem, Rng, design_named
 from zoo.problem.columns import DoubtError, find_columns
 from zoo.problem.preparing import prepare
 from zoo.problem.quantities import SUPPORTS, Quantity, make_quantity, select
 from zoo.registry.entry import DESIGNS, Entry
 
 
-def observe(problem: Problem, draws: Draws, rng: np.random.Generator) -> tuple[np.ndarray, Draws]:
+def observe(problem: Problem, draws: Draws, rng: Rng) -> tuple[np.ndarray, Draws]:
     """New observations under each draw, NaN where the model fails; and the draws with the new states behind them."""
     with np.errstate(all="ignore"):
         expected = problem.expected(draws := problem.design.with_hidden(problem, draws, rng))
@@ -38,11 +37,11 @@ def _with_responses(
     entry: Entry, table: Table, options: Options, species: list[str]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The table with a stand-in for each value to be drawn, and its columns' roles."""
-    responses = (*RESPONSES, *entry.species.roles)
+    own = [design_named(name) for name in DESIGNS if name in entry.designs]
+    responses = (*(design.response for design in own), *entry.species.roles)
     named = [name for role, value in options.columns.items() if role in responses for name in names_in(value)]
     reserved = [name for text in options.covariates.values() for name in parse_formula(text).columns]
     wide = list(entry.species.roles) or species or ["abundance"]
-    own = [design_named(name) for name in DESIGNS if name in entry.designs]
     tries = [(design, added) for design in own for added in [*[wide] * design.serial, [design.response]]]
     errors = []
     for wanted, added in [(None, []), (None, named), *tries]:
@@ -140,9 +139,7 @@ def stage(entry: Entry, table: Table | None, params: Mapping[str, Any], options:
     return problem, _true_values(problem, params)
 
 
-def simulate(
-    entry: Entry, table: Table | None, params: Mapping[str, Any], options: Options, rng: np.random.Generator
-) -> pd.DataFrame:
+def simulate(entry: Entry, table: Table | None, params: Mapping[str, Any], options: Options, rng: Rng) -> pd.DataFrame:
     problem, truth = stage(entry, table, params, options)
     data, frame = problem.data, problem.table.frame.copy()
     values = observe(problem, truth, rng)[0][0]

@@ -11,11 +11,11 @@ import pytensor
 import pytensor.tensor as pt
 
 from zoo.builders import counts
-from zoo.problem import D, Problem, Quantity, detection_limits, quantile, truncated
+from zoo.problem import D, Problem, Quantity, Rng, detection_limits, quantile, truncated
 from zoo.registry.distributions import Prior
 
 FULL_DEPTH = 10
-Sampler = Callable[[np.random.Generator, int], np.ndarray]
+Sampler = Callable[[Rng, int], np.ndarray]
 
 
 @contextmanager
@@ -113,7 +113,7 @@ class Blueprint(Generic[D]):
     anchor: Any = None
     pace: Pace = field(default_factory=Pace)
     states: dict[str, Any] = field(default_factory=dict)
-    draw_prior: Callable[[np.random.Generator, int], dict[str, np.ndarray]] | None = None
+    draw_prior: Callable[[Rng, int], dict[str, np.ndarray]] | None = None
 
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
@@ -153,7 +153,7 @@ class Blueprint(Generic[D]):
         else:
             variable = pm.Truncated(name, getattr(pm, family).dist(**arguments), lower, upper, shape=shape)
 
-        def draw(rng: np.random.Generator, count: int) -> np.ndarray:
+        def draw(rng: Rng, count: int) -> np.ndarray:
             return quantile(prior, low, high, rng.uniform(size=(count, len(start))))
 
         unbounded = np.isinf(low) and np.isinf(high)

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from zoo.growth.functions import definition
 from zoo.registry import Entry
-from zoo.registry.page import Record
+from zoo.registry.record import Record
 
 FILE, FIGURE = "calibration.json", "calibration.webp"
 

@@ -84,7 +84,7 @@ def make_parser() -> argparse.ArgumentParser:
     listing.add_argument("--time", help="discrete or continuous")
     listing.add_argument("--interaction", help="competition, consumer_resource, mutualism or none")
     listing.add_argument("--species", type=int, help="the number of species in your data")
-    listing.add_argument("--design", help="focal, stock_recruit or series")
+    listing.add_argument("--design", help="a kind of data, as in the last column of the list")
 
     command("show", "print a model's card")
 

@@ -12,7 +12,6 @@ from zoo.registry import Entry
 Roles = dict[str, Any]
 Layout = tuple[str, ...]
 
-RESPONSES = ("offspring", "recruits", "abundance")
 SPECIES_ROLES = ("focal", "neighbor", "species")
 
 

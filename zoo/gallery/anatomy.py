@@ -31,7 +31,7 @@ def _other_design(entry: Entry, design: Design, example: pd.DataFrame) -> pd.Dat
     seen = entry.example.densities or example.drop(columns="time").select_dtypes("number").to_numpy()
     levels = np.ceil(np.nanquantile(np.ravel(seen)[np.ravel(seen) > 0], np.linspace(0, 1, _ROWS)))
     species, truth = entry.example.species, entry.example.truth | {"initial": levels[0]}
-    if design.species.max == 1:
+    if not design.several_species:
         species, truth = (), {name: np.asarray(x)[(slice(1),) * np.ndim(x)] for name, x in truth.items()}
     times = Times(first=1, last=_ROWS)
     other = Example(design=design.name, truth=truth, species=species, densities=tuple(levels), times=times)
@@ -42,10 +42,10 @@ def _other_design(entry: Entry, design: Design, example: pd.DataFrame) -> pd.Dat
 def _rows(entry: Entry, example: pd.DataFrame) -> dict[str, Table]:
     found: dict[str, Table] = {}
     for design in map(design_named, dict.fromkeys([entry.example.design, *entry.designs])):
-        if entry.species.min <= (design.species.max or np.inf):
+        if design.several_species or entry.species.allows(1):
             frame = example if design.name == entry.example.design else _other_design(entry, design, example)
             spread = np.unique(np.linspace(0, len(frame) - 1, _ROWS).astype(int))
-            found[design.name] = as_table(frame.head(_ROWS) if "time" in frame else frame.iloc[spread])
+            found[design.name] = as_table(frame.head(_ROWS) if design.serial else frame.iloc[spread])
     return found
 
 

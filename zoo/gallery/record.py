@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from zoo.registry.page import Record
+from zoo.registry.record import Record
 
 FILE, THUMBNAIL = "results.json", "thumbnail.webp"
 # Rows of text. The first is the header.

@@ -10,7 +10,7 @@ from zoo.inference.marginal import Marginal
 from zoo.inference.modes import noises, uncollapsed, with_noise_held
 from zoo.inference.optimizer import maximize, polish, spread
 from zoo.inference.results import Run, all_dims, completed, elements, free_elements, pooled
-from zoo.problem import Problem, Settings
+from zoo.problem import Problem, Rng, Settings
 
 # Coordinates are of order one, so less curvature than this is a ridge or the way to a boundary.
 FLAT = 1e-3
@@ -28,7 +28,7 @@ _WITHOUT = {
 }
 
 
-def _starts(density: Density, ends: list[tuple[np.ndarray, float]], rng: np.random.Generator) -> list[np.ndarray]:
+def _starts(density: Density, ends: list[tuple[np.ndarray, float]], rng: Rng) -> list[np.ndarray]:
     """Whole points to climb from, the likeliest first."""
     latent = density.latent
     if latent.any():
@@ -130,9 +130,7 @@ def _poor_shape(density: Density, points: np.ndarray, noise: np.ndarray, rows: p
     return not (1 / (weights**2).sum() > 0.1 * len(points) and shifts.max() < 0.3)
 
 
-def approximate(
-    density: Density, ends: list[tuple[np.ndarray, float]], settings: Settings, rng: np.random.Generator
-) -> Run:
+def approximate(density: Density, ends: list[tuple[np.ndarray, float]], settings: Settings, rng: Rng) -> Run:
     blueprint, problem = density.blueprint, density.blueprint.problem
     latent, likelihood = density.latent, problem.maximum_likelihood
     if latent.all():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.errors import listing
-from zoo.problem import Draws, Problem
+from zoo.problem import Draws, Problem, Rng
 
 CHECKED_DRAWS = 200
 # Rank correlations that count as a trade-off: for a pair that the entry names, and for any other pair whose
@@ -16,7 +16,7 @@ KNOWN_RIDGE, RIDGE, LOOSE, MOST_PAIRED = 0.6, 0.9, 3, 60
 PILED = 0.14
 
 
-def _overdispersion(problem: Problem, draws: Draws, expected: np.ndarray, rng: np.random.Generator) -> list[str]:
+def _overdispersion(problem: Problem, draws: Draws, expected: np.ndarray, rng: Rng) -> list[str]:
     """Pearson's statistic for each species, against the same for data simulated from the fit."""
     data, family = problem.data, problem.family
     if family.variance is None:
@@ -40,7 +40,7 @@ def _overdispersion(problem: Problem, draws: Draws, expected: np.ndarray, rng: n
     ]
 
 
-def check_data(problem: Problem, draws: Draws, rng: np.random.Generator) -> list[str]:
+def check_data(problem: Problem, draws: Draws, rng: Rng) -> list[str]:
     expected = problem.expected(draws)
     usable = np.isfinite(expected).all(axis=1)
     if not usable.any():

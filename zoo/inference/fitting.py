@@ -18,13 +18,13 @@ from zoo.inference.density import Density
 from zoo.inference.modes import climb, distinct_modes
 from zoo.inference.nuts import roughly_mixed, run_nuts
 from zoo.inference.results import Diagnostics, Dims, Results, Run, all_dims, completed, elements, pooled
-from zoo.problem import Draws, Problem, Settings
+from zoo.problem import Draws, Problem, Rng, Settings
 
 PRIOR_DRAWS, SHORT_DRAWS = 2000, 1000
 _LIBRARIES = ("ecozoo", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
 
 
-def prior_sampler(problem: Problem) -> tuple[Callable[[np.random.Generator, int], Draws], Dims]:
+def prior_sampler(problem: Problem) -> tuple[Callable[[Rng, int], Draws], Dims]:
     blueprint = build(problem)
     return Density(blueprint).prior_draws, blueprint.dims
 
@@ -34,7 +34,7 @@ def library_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
-def _explore(density: Density, settings: Settings, rng: np.random.Generator, rough: bool = False) -> Run:
+def _explore(density: Density, settings: Settings, rng: Rng, rough: bool = False) -> Run:
     if density.blueprint.states and settings.method != "nuts":
         name = density.blueprint.problem.entry.name
         raise ZooError(f'{name} has censored states, which are far from normal. Use method="nuts".')
@@ -55,7 +55,7 @@ def _density(problem: Problem, settings: Settings) -> Iterator[Density]:
         yield Density(build(problem), settings.backend)
 
 
-def refit(problem: Problem, settings: Settings, rng: np.random.Generator, least: int = 0) -> Run:
+def refit(problem: Problem, settings: Settings, rng: Rng, least: int = 0) -> Run:
     """Draws for a check that needs many fits. A short run is kept if it mixed and gives the `least` draws asked."""
     short = settings.for_refit(chains=2, draws=SHORT_DRAWS // 2, tune=300)
     with _density(problem, settings) as density:

@@ -13,7 +13,7 @@ from zoo.inference.density import Density
 from zoo.inference.modes import Mode
 from zoo.inference.results import STATE_DRAWS, Run, all_dims, completed, free_elements, pooled
 from zoo.inference.sampler import Chains, sample
-from zoo.problem import Settings
+from zoo.problem import Rng, Settings
 from zoo.runtime.compat import mixing
 
 MAX_R_HAT = 1.01
@@ -27,7 +27,7 @@ ACCEPTANCE, NEAR_MISS = (0.95, 0.99, 0.999), 0.01
 STUCK = 0.05
 RIVAL_SHARE, RIVAL_START = 0.01, 0.05
 
-Start = Callable[[np.random.Generator], np.ndarray]
+Start = Callable[[Rng], np.ndarray]
 
 
 def _recentre(density: Density, points: np.ndarray) -> np.ndarray:
@@ -50,7 +50,7 @@ def _bendable(density: Density) -> np.ndarray:
     return ~density.latent | (density.size <= 500)
 
 
-def _pilot(density: Density, start: Start, rng: np.random.Generator, progress: bool) -> np.ndarray:
+def _pilot(density: Density, start: Start, rng: Rng, progress: bool) -> np.ndarray:
     """A few draws, from which better coordinates are learned."""
     seed = int(rng.integers(2**31))
     chains = sample(density, start, draws=150, tune=200, chains=2, target_accept=0.8, seed=seed, progress=progress)
@@ -132,7 +132,7 @@ def roughly_mixed(table: pd.DataFrame, diverging: np.ndarray) -> bool:
     return bool(table.r_hat.max() <= 1.05 and table.ess_bulk.min() >= 100 and diverging.mean() <= 0.01)
 
 
-def run_nuts(density: Density, modes: list[Mode], settings: Settings, rng: np.random.Generator, rough: bool) -> Run:
+def run_nuts(density: Density, modes: list[Mode], settings: Settings, rng: Rng, rough: bool) -> Run:
     """With `rough`, it stops as soon as the chains are `roughly_mixed`."""
     blueprint, problem = density.blueprint, density.blueprint.problem
     if any(guide.adapts for guide in blueprint.guides):
@@ -140,7 +140,7 @@ def run_nuts(density: Density, modes: list[Mode], settings: Settings, rng: np.ra
         modes = modes[:1]
     homes = [mode for mode in modes if mode.share >= RIVAL_START or mode is modes[0]]
 
-    def near_a_mode(rng: np.random.Generator) -> np.ndarray:
+    def near_a_mode(rng: Rng) -> np.ndarray:
         return homes[rng.integers(len(homes))].nearby(density, rng)
 
     pilot = _pilot(density, near_a_mode, rng, settings.progress) if blueprint.workings else None

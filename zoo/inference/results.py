@@ -9,7 +9,7 @@ import pandas as pd
 
 from zoo.errors import remarked
 from zoo.growth.functions import companion, own_parameters
-from zoo.problem import D, Draws, Problem, Settings, check_options
+from zoo.problem import D, Draws, Problem, Rng, Settings, check_options
 
 Dims = dict[str, tuple[str, ...]]
 _BY_RANK = ((), ("species",), ("species", "neighbor"))
@@ -103,7 +103,7 @@ class Results(Generic[D]):
         """Each row of the summary, under these draws or under all."""
         return elements(self.problem, draws or self.pooled(), self.dims)[self.table.index]
 
-    def rng(self, seed: int | None = None) -> np.random.Generator:
+    def rng(self, seed: int | None = None) -> Rng:
         """Random numbers for an answer. By default they follow from the fit's seed, so that it repeats."""
         seed = check_options(Settings, {"seed": seed}).seed
         return np.random.default_rng([self.settings.seed or 0, 1] if seed is None else seed)

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.data import parse_formula
-from zoo.data.cells import Table, label, refuse_near_twins
+from zoo.data import Table, label, parse_formula, refuse_near_twins
 from zoo.data.headers import SYNONYMS
 from zoo.data.reading import with_doubts
 from zoo.data.roles import SPECIES_ROLES, names_in

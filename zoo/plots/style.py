@@ -90,14 +90,6 @@ def bands(ax: Any, x: Any, expected: np.ndarray, predicted: np.ndarray | None, t
     ax.plot(x, inner["median"], color=tint, lw=1.5, label="median")
 
 
-def time_axis(ax: Any, times: np.ndarray) -> None:
-    """Whole years stay whole, and dates do not collide."""
-    if times.dtype.kind == "i":
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    elif times.dtype.kind == "M":
-        ax.tick_params(axis="x", labelrotation=30)
-
-
 def points(ax: Any, x: Any, y: Any, tint: str = INK, label: str | None = "data") -> None:
     alpha = float(np.clip(8 / np.sqrt(max(len(y), 1)), 0.25, 0.9))
     look = {"s": 12, "lw": 0, "zorder": 3, "clip_on": False}

@@ -13,10 +13,11 @@ from zoo.problem.design import Design, Words, design_named, designs_of
 from zoo.problem.families import FAMILIES, Family, detection_limits
 from zoo.problem.options import Options, Request, Settings, check_options, sort_keywords
 from zoo.problem.parameters import POSITIVE, dispersion_quantities, growth_quantities, is_signed, starts_stationary
-from zoo.problem.quantities import SUPPORTS, Axes, Quantity, Scales, element_name, make_quantity, quantile, truncated
+from zoo.problem.quantities import Axes, Quantity, Scales, element_name, make_quantity, quantile, truncated
 from zoo.registry import Entry
 
 Draws = dict[str, np.ndarray]
+Rng = np.random.Generator
 # Shared code sees only `Data`. A design names its own subclass, as in `Problem[SeriesData]`.
 D = TypeVar("D", bound=Data, default=Data, covariant=True)
 
@@ -55,6 +56,6 @@ class Problem(Generic[D]):
         name = self.family.dispersion
         return None if name is None else draws[name][:, self.data.observed_species if species is None else species]
 
-    def scatter(self, rng: np.random.Generator, expected: np.ndarray, draws: Draws, species: Any = None) -> np.ndarray:
+    def scatter(self, rng: Rng, expected: np.ndarray, draws: Draws, species: Any = None) -> np.ndarray:
         """New observations around `expected`, (draw, observation). `species` is as in `dispersion`."""
         return self.family.draw(rng, expected, self.dispersion(draws, species))

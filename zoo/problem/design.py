@@ -2,32 +2,34 @@
 
 A design is a folder of `zoo/designs/`. Its `__init__.py` holds the facts, as a `Design`. Each question below is
 answered by the function of that name in the file that it names or, failing that, in the design that this one
-extends. Only a question that has a body may go unanswered. A file is imported when it is first asked something.
+extends. A few have a usual answer too. A file is imported when it is first asked something.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cache, partial, wraps
+from functools import cache, wraps
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from zoo.errors import ZooError
 from zoo.registry import own_entries
-from zoo.registry.entry import DESIGNS, Entry, Species
+from zoo.registry.entry import DESIGNS, Entry
 
 if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
+    from zoo.analysis.coexistence import Rates
     from zoo.analysis.prediction import Cells
     from zoo.analysis.scores import Scoring
     from zoo.builders.blueprint import Blueprint
     from zoo.data import Formulas, Layout, Reading, Remarks, Roles, Table
+    from zoo.inference.results import Results
     from zoo.plots import Kind
-    from zoo.problem import Data, Draws, Options, Problem, Quantity, Scales
+    from zoo.problem import Data, Draws, Options, Problem, Quantity, Rng, Scales
 
 Question = TypeVar("Question", bound=Callable[..., Any])
 
@@ -37,9 +39,14 @@ def _names_in(module: str) -> Mapping[str, Any]:
     return vars(import_module(module)) if find_spec(module) else {}
 
 
-def _in(file: str) -> Callable[[Question], Question]:
+def _in(file: str, usual: Callable[..., Any] | None = None) -> Callable[[Question], Question]:
     def declare(asked: Any) -> Any:
-        return wraps(asked)(lambda self, *given: (self.find(file, asked.__name__) or partial(asked, self))(*given))
+        def ask(design: Design, *given: Any) -> Any:
+            if (answer := design.find(file, asked.__name__) or usual) is None:
+                raise NotImplementedError(f"{design.name} needs {asked.__name__}() in {file}.py")
+            return answer(*given)
+
+        return wraps(asked)(ask)
 
     return declare
 
@@ -63,17 +70,19 @@ class Words:
 class Design:
     name: str
     extends: Design | None = None
-    # The role of what was observed, the roles that a table may add, and those that may have several columns.
+    # The role of what was observed, and any others that count organisms.
     response: str
+    amounts: tuple[str, ...] = ()
+    # The roles that a table may add, and those that may have several columns.
     optional_roles: tuple[str, ...]
     list_roles: tuple[str, ...]
-    # The options, of a fit or of its answers, that not every design takes.
-    options: tuple[str, ...]
-    # The models that it suits, the field that lays out their example, and the functions that add to their summary.
-    species: Species = field(default_factory=lambda: Species(min=1))
+    # The options that not every design takes.
+    options: tuple[str, ...] = ()
+    # The models that it suits, and their functions that add to the summary.
+    one_species: bool = True
+    several_species: bool = True
     times: tuple[str, ...] = ("discrete",)
     for_users: bool = True
-    example_field: str
     companions: tuple[str, ...] = ("derived",)
     # What a simulation needs values for beside the parameters, with the dimensions and support of each.
     simulated: dict[str, tuple[tuple[str, ...], str]] = field(default_factory=dict)
@@ -95,10 +104,9 @@ class Design:
     ) -> Data:
         """The checked arrays. A saved fit is read again, so this chooses no default and raises only if it must."""
 
-    @_in("parameters")
+    @_in("parameters", lambda *given: {})
     def settle(self, entry: Entry, options: Options, data: Data, mle: bool, remarks: Remarks) -> dict[str, Any]:
         """The value of each of its own options that was left open."""
-        return {}
 
     @_in("parameters")
     def quantities(self, entry: Entry, options: Options, data: Data) -> tuple[list[Quantity], Scales]:
@@ -117,22 +125,19 @@ class Design:
         """The expected value of each observation under each draw. NaN where it rests on an unknown coefficient."""
 
     @_in("simulation")
-    def with_hidden(self, problem: Problem, draws: Draws, rng: np.random.Generator) -> Draws:
+    def with_hidden(self, problem: Problem, draws: Draws, rng: Rng) -> Draws:
         """Draws of the parameters, each with new hidden states or effects."""
 
-    @_in("simulation")
-    def redrawn(self, problem: Problem, draws: Draws, rng: np.random.Generator) -> Draws:
+    @_in("simulation", lambda problem, draws, rng: draws)
+    def redrawn(self, problem: Problem, draws: Draws, rng: Rng) -> Draws:
         """A fit's draws, in which no hidden state has seen its own observation."""
-        return draws
 
     @_in("simulation")
     def example(self, entry: Entry, species: list[str]) -> pd.DataFrame:
         """The entry's example, without its responses."""
 
     @_in("prediction")
-    def predict(
-        self, problem: Problem, draws: Draws, table: Table | None, noise: bool, rng: np.random.Generator
-    ) -> Cells:
+    def predict(self, problem: Problem, draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
         """The cells of a new table or, with none, of the fitted one."""
 
     @_in("score")
@@ -143,19 +148,25 @@ class Design:
     def vet(self, entry: Entry) -> None:
         """Refuse a user's model that cannot serve."""
 
-    @_in("checks")
+    @_in("checks", lambda problem: None)
     def confirm(self, problem: Problem) -> None:
         """Refuse, or remark on, a new problem as a whole. Simulations pass here too."""
-        return None
 
     @_in("checks")
     def doubts(self, problem: Problem, spare: list[str], asked: Options) -> list[str]:
         """Warnings about a user's table, whose `spare` columns were not used. It may also refuse one."""
 
-    @_in("checks")
+    @_in("checks", lambda *given: [])
     def misfits(self, problem: Problem, expected: np.ndarray) -> list[str]:
         """Warnings that the fitted model does not suit the data."""
-        return []
+
+    @_in("answers")
+    def growing(self, results: Results, offspring: str) -> Results:
+        """Results whose growth is that of the "median" or the "mean" offspring."""
+
+    @_in("answers")
+    def seed_bank(self, problem: Problem, germination: Rates, survival: Rates) -> tuple[np.ndarray, np.ndarray]:
+        """Each species' shares of seeds that germinate, and that survive in the soil."""
 
     @property
     def words(self) -> Words:
@@ -187,7 +198,7 @@ class Design:
         owner = next(design for design in map(design_named, DESIGNS) if design.find("answers", name))
         model = next(entry.name for entry in own_entries().values() if owner.name in entry.designs)
         needs = f"{call} needs {owner.words.title}, and this fit is to {self.name} data."
-        raise ZooError(f"{needs} It is for {owner.name} models such as {model}.")
+        raise ZooError(f"{needs} Fit {owner.name} data, with a model such as {model}.")
 
 
 def design_named(name: str) -> Design:
@@ -206,5 +217,5 @@ def check_designs(entry: Entry) -> None:
         if entry.time not in design.times:
             able = [name for name in DESIGNS if entry.time in design_named(name).times]
             raise ZooError(f"designs: a {entry.time} model fits only {', '.join(able)}.")
-    if not getattr(entry.example, needed := design_named(entry.example.design).example_field):
+    if not getattr(entry.example, needed := "times" if design_named(entry.example.design).serial else "densities"):
         raise ZooError(f"example: a {entry.example.design} example needs {needed}.")

@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from zoo.data import Reading, Roles, Table, headers, names_in, used_by
+from zoo.data import Reading, Table, headers, names_in, used_by
 from zoo.data.naming import COMPANIONS, numeric, of_kind
 from zoo.errors import listing
 from zoo.problem import Problem
 from zoo.problem.options import Options
-from zoo.registry import Entry
 
 TOP = 5000
 DROP = "If it does not bear on this fit, drop the column."
@@ -46,9 +45,9 @@ def _efforts(table: Table, spare: list[str]) -> list[str]:
     return [name for name in (*of_kind(table, spare, "effort"), *uneven) if _varies(table, name)]
 
 
-def _unused(table: Table, entry: Entry, roles: Roles, spare: list[str]) -> list[str]:
+def _unused(problem: Problem, spare: list[str]) -> list[str]:
     """The columns that would change the answer."""
-    said = []
+    table, entry, roles, said = problem.table, problem.entry, problem.data.roles, []
     response = [name for role in ("abundance", *entry.species.roles) if role in roles for name in names_in(roles[role])]
     allowed_for = "effort" in roles or (bool(response) and all(map(headers.is_rate, response)))
     for name in () if allowed_for else _efforts(table, spare):
@@ -61,7 +60,8 @@ def _unused(table: Table, entry: Entry, roles: Roles, spare: list[str]) -> list[
             f'Column "{name}" may be {COMPANIONS["error"]}, which was not used: the fit estimates one level of error '
             f"for all rows, so it trusts imprecise rows as much as precise ones. {DROP}"
         )
-    for name in [*response, *(roles[role] for role in ("offspring", "stock", "recruits") if role in roles)]:
+    counting = (*problem.design.amounts, problem.design.response, *entry.species.roles)
+    for name in (name for role in counting for name in names_in(roles.get(role, []))):
         if name in table.frame and headers.hints_at("log", name):
             said.append(f'Column "{name}" may hold logs, but the models need the abundances themselves. Check it.')
     return said
@@ -83,7 +83,7 @@ def review(problem: Problem, reading: Reading, asked: Options) -> None:
     used = {*used_by(reading.roles), *(name for own in covariates for name in own.formula.columns)}
     spare = [name for name in table.frame if name not in used]
     said = [_unshown(table, reading, spare)] if reading.unshown else []
-    said += _unused(table, problem.entry, reading.roles, spare) + problem.design.doubts(problem, spare, asked)
+    said += _unused(problem, spare) + problem.design.doubts(problem, spare, asked)
     problem.remarks.warnings[:0] = said
     if spare:
         problem.remarks.notes.insert(1, f"Columns not used: {listing(spare, 12)}.")

@@ -16,8 +16,8 @@ from zoo.data.clock import join_unit, split_unit
 from zoo.errors import ZooError, unknown
 from zoo.problem.quantities import WORDS, element_name
 from zoo.registry.distributions import make_prior, parse_prior
-from zoo.registry.entry import Checked, Structure
-from zoo.registry.page import Record
+from zoo.registry.entry import Structure
+from zoo.registry.record import Checked, Record
 
 
 def _prior_as_text(name: str, value: Any) -> str | float:

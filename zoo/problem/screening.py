@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from zoo.data import Formula, parse_formula
+from zoo.data import Formula, Reading, names_in, parse_formula, used_by
 from zoo.data.cells import NUMBER_LIKE, Table, refuse_near_twins
 from zoo.data.clock import are_serial_dates, read_times
 from zoo.data.formats.totals import TOTAL
-from zoo.data.roles import RESPONSES, SPECIES_ROLES, Reading, names_in, used_by
+from zoo.data.roles import SPECIES_ROLES
 from zoo.errors import ZooError, warn
 from zoo.problem.columns import find_columns
+from zoo.problem.design import design_named
 from zoo.registry import Entry
 from zoo.registry.arithmetic import MAX_DEPTH, MAX_LENGTH
 from zoo.runtime import limits
@@ -39,7 +40,8 @@ def screen(table: Table, entry: Entry, columns: Mapping[str, Any], covariates: M
     table = _respelled(table, [*named, *(name for formula in formulas for name in formula.columns)])
     reading = find_columns(table, entry, columns, [name for formula in formulas for name in formula.columns])
     _screen_names(table, reading)
-    for role in {*RESPONSES, "density", "stock", "time"} & set(reading.roles):
+    design = design_named(reading.design)
+    for role in (role for role in (design.response, *design.amounts, "time") if role in reading.roles):
         for name in names_in(reading.roles[role]):
             _screen_codes(table, name, signed=role == "time")
     if "time" in reading.roles:

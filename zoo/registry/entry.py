@@ -1,13 +1,14 @@
 """The typed form of an entry in `registry.toml`."""
 
 import re
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from zoo.errors import ZooError
 from zoo.registry.distributions import parse_prior
-from zoo.registry.page import Page, Record
+from zoo.registry.page import Page
+from zoo.registry.record import Record
 
 Time = Literal["discrete", "continuous"]
 Interaction = Literal["competition", "consumer_resource", "mutualism", "none"]
@@ -18,7 +19,6 @@ Structure = Literal["effect_response", "hierarchical", "pairwise", "shared"]
 Observation = Literal["poisson", "negative_binomial", "lognormal", "normal", "rounded", "continuous"]
 Function = Annotated[str, Field(pattern=r"^[\w.]+:\w+$")]
 
-Checked = TypeVar("Checked", bound=BaseModel)
 
 UNITS = ("time", "abundance", "neighbor", "partner", "growth")
 # The first release listed a builder beside each design. Its files do so, and the digests of stored results still do.
@@ -217,7 +217,9 @@ class Entry(Record):
             if parameter.option is None and name not in self.example.truth:
                 raise ValueError(f"example.truth: no value for {name}")
         if self.example.design not in self.designs:
-            raise ValueError(f"example.design: {self.example.design} is not among the designs")
+            raise ValueError(
+                f"example.design: {self.example.design} is not among the designs ({', '.join(self.designs)})"
+            )
         if self.stationary_start and not (self.log_linear and self.time == "discrete"):
             raise ValueError("stationary_start: needs a discrete, log_linear model")
         if self.defaults.interactions:

@@ -10,7 +10,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from zoo.errors import ZooError, unknown
-from zoo.registry.entry import USERS, Checked, Entry, Reference, Source
+from zoo.registry.entry import USERS, Entry, Reference, Source
+from zoo.registry.record import Checked
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -3,16 +3,12 @@
 import ast
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
+
+from zoo.registry.record import Record
 
 Answer = Literal["equilibrium", "coexistence", "period"]
 EVERY_FIGURE = "*"
-
-
-class Record(BaseModel):
-    """A frozen table in which an unknown key is an error."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
 
 class Plot(Record):

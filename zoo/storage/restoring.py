@@ -10,8 +10,9 @@ from zoo.growth.functions import WORDS
 from zoo.growth.vetting import fingerprint
 from zoo.problem import Data, Options, Problem, designs_of
 from zoo.problem.preparing import restore
-from zoo.registry import own_entries, registered
-from zoo.registry.entry import SAVED, Checked, Entry
+from zoo.registry import Entry, own_entries, registered
+from zoo.registry.entry import SAVED
+from zoo.registry.record import Checked
 from zoo.storage.tables import table_from_json
 
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from zoo.designs import series
-from zoo.registry.entry import Species
 
 DESIGN = replace(
     series.DESIGN,
@@ -11,7 +10,7 @@ DESIGN = replace(
     extends=series.DESIGN,
     list_roles=("abundance", "series", "effort"),
     options=("process_noise", "time_unit", "rank"),
-    species=Species(min=2),
+    one_species=False,
     times=("discrete",),
     for_users=False,
     simulated={"Sigma": (("species", "neighbor"), "real"), "initial": (("series", "species"), "positive")},

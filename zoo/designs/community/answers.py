@@ -9,13 +9,12 @@ from scipy import special
 
 from zoo.analysis.conditions import Conditions
 from zoo.analysis.intervals import by_chain, described, labelled, tabulate
-from zoo.designs.community.data import CommunityData, CommunityProblem
+from zoo.designs.community.data import CommunityData, CommunityProblem, CommunityResults
 from zoo.designs.community.equilibrium import equilibrium as equilibrium
 from zoo.designs.community.paths import one_draws_arguments, one_step
 from zoo.designs.community.predictors import INTERCEPT
 from zoo.errors import ZooError, unknown
 from zoo.growth.functions import next_step
-from zoo.inference.results import Results
 from zoo.problem import Draws
 
 _SOURCES = {"beta": "movement", "lambda": "growth", "alpha": "interactions"}
@@ -36,7 +35,7 @@ def responses(problem: CommunityProblem, draws: Draws, index: int, n: np.ndarray
     return np.stack(at[:-1], axis=1) - at[-1][:, None]
 
 
-def variance_partition(results: Results[CommunityData], prob: float) -> pd.DataFrame:
+def variance_partition(results: CommunityResults, prob: float) -> pd.DataFrame:
     problem, draws = results.problem, results.with_states()
     data = problem.data
     design, shares = data.design_matrix, np.zeros((len(draws["Sigma"]), len(data.species), 4))
@@ -52,7 +51,7 @@ def variance_partition(results: Results[CommunityData], prob: float) -> pd.DataF
     return tabulate(labels.assign(mean=flat.mean(axis=0)), flat, prob, False)
 
 
-def sensitivity(results: Results[CommunityData], to: str, prob: float) -> pd.DataFrame:
+def sensitivity(results: CommunityResults, to: str, prob: float) -> pd.DataFrame:
     problem, draws = results.problem, results.with_states()
     data = problem.data
     before, noise = draws["abundance"][:, data.steps - 1], np.sqrt(np.diagonal(draws["Sigma"], axis1=1, axis2=2))
@@ -87,7 +86,7 @@ def as_correlation(covariance: np.ndarray) -> np.ndarray:
         return covariance / (spread[..., None] * spread[..., None, :])
 
 
-def correlations(results: Results[CommunityData]) -> xr.Dataset:
+def correlations(results: CommunityResults) -> xr.Dataset:
     problem, draws = results.problem, results.pooled()
     found = {"residual": draws.get("Sigma")}
     if problem.data.predictors.values.shape[1] > 1:
@@ -128,7 +127,7 @@ def standardized_draws(problem: CommunityProblem, draws: Draws) -> Draws:
     return scaled
 
 
-def standardized_summary(results: Results[CommunityData], prob: float) -> pd.DataFrame:
+def standardized_summary(results: CommunityResults, prob: float) -> pd.DataFrame:
     rows = results.rows(standardized_draws(results.problem, results.pooled()))
     return described(rows, prob).rename_axis("parameter")
 
@@ -148,7 +147,7 @@ def _diversity(counts: np.ndarray, effort: np.ndarray) -> np.ndarray:
     return np.stack([(rates > 0).sum(axis=-1), effective], axis=-1).ravel()
 
 
-def diversity(results: Results[CommunityData], prob: float, seed: int | None) -> pd.DataFrame:
+def diversity(results: CommunityResults, prob: float, seed: int | None) -> pd.DataFrame:
     problem, rng = results.problem, results.rng(seed)
     data = problem.data
     nodes, labels = _surveys(data, "measure", ["richness", "effective_species"])
@@ -158,7 +157,7 @@ def diversity(results: Results[CommunityData], prob: float, seed: int | None) ->
     return tabulate(labels.assign(observed=_diversity(data.grid(data.observed)[nodes], effort)), values, prob, False)
 
 
-def inverse_prediction(results: Results[CommunityData], prob: float, seed: int | None) -> pd.DataFrame:
+def inverse_prediction(results: CommunityResults, prob: float, seed: int | None) -> pd.DataFrame:
     """The step is linear in the predictors, so with a normal prior like their own spread, each posterior is normal."""
     problem, rng, draws = results.problem, results.rng(seed), results.with_states()
     data = problem.data
@@ -181,5 +180,5 @@ def inverse_prediction(results: Results[CommunityData], prob: float, seed: int |
     return tabulate(labels.assign(observed=observed), np.array(values), prob, False)
 
 
-def period(results: Results[CommunityData], conditions: Conditions) -> xr.Dataset:
+def period(results: CommunityResults, conditions: Conditions) -> xr.Dataset:
     raise ZooError(f"period() does not describe {results.problem.entry.name}. Use equilibrium() for its stability.")

@@ -8,11 +8,12 @@ import pandas as pd
 
 from zoo.data import Formulas, Remarks, Roles, Table, levels, names_in, positions, read_times, refuse_near_twins
 from zoo.data.formulas import learn_covariates, parse_formula
-from zoo.data.steps import make_clock, refuse_broken_steps
 from zoo.designs.community.predictors import Predictors, learn_predictors
-from zoo.designs.series.data import ONLY_SERIES, SeriesData, advice_on_repeats, missing_labels, read_counts
+from zoo.designs.series.data import ONLY_SERIES, SeriesData, advice_on_repeats, missing_labels, read_counts, too_short
 from zoo.designs.series.nodes import MAX_STATES
+from zoo.designs.series.steps import make_clock, refuse_broken_steps
 from zoo.errors import ZooError, listing, plural
+from zoo.inference.results import Results
 from zoo.problem import Options, Problem
 from zoo.registry import Entry
 
@@ -51,6 +52,7 @@ class CommunityData(SeriesData):
 
 
 CommunityProblem = Problem[CommunityData]
+CommunityResults = Results[CommunityData]
 
 
 def read_effort(table: Table, roles: Roles, width: int) -> np.ndarray:
@@ -126,10 +128,7 @@ def read(
     spans = pd.Series(time[counted]).groupby(labels[counted]).agg(["min", "max"])
     series = levels(spans.index[spans["max"] > spans["min"]].to_numpy())
     if not series:
-        raise ZooError(
-            f'{table.source}, column "{roles["time"]}": no series has counts at more than one time point. '
-            "Dynamics need at least two censuses of the same community."
-        )
+        raise too_short(table, roles)
     if short := [name for name in levels(labels) if name not in series]:
         remarks.notes.append(f"Left out series {listing(short)}: fewer than two censuses say nothing of dynamics.")
     site, (first, last) = positions(labels, series), spans.loc[list(series)].to_numpy().T

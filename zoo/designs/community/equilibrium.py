@@ -5,13 +5,12 @@ import xarray as xr
 
 from zoo.analysis.conditions import Conditions, condition_table, with_baseline
 from zoo.analysis.intervals import by_chain, labelled
-from zoo.designs.community.data import CommunityData, CommunityProblem
+from zoo.designs.community.data import CommunityProblem, CommunityResults
 from zoo.designs.community.paths import step_arguments
 from zoo.designs.community.predictors import code
 from zoo.errors import ZooError, warn
 from zoo.growth.functions import next_step
 from zoo.growth.tensor import solve
-from zoo.inference.results import Results
 from zoo.problem import Draws
 
 _SETTLING = 300
@@ -74,7 +73,7 @@ def design_at(problem: CommunityProblem, conditions: Conditions) -> tuple[np.nda
     return code(problem.data.covariates, with_baseline(problem, table)).to_numpy(), varying
 
 
-def equilibrium(results: Results[CommunityData], conditions: Conditions, boundary: bool) -> xr.Dataset:
+def equilibrium(results: CommunityResults, conditions: Conditions, boundary: bool) -> xr.Dataset:
     if boundary:
         raise ZooError("For a community, `settled` shows which species are lost. Leave boundary= out.")
     problem, draws = results.problem, results.pooled()

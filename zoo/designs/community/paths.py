@@ -12,7 +12,7 @@ from zoo.designs.series.outlook import courses
 from zoo.designs.series.paths import Times
 from zoo.errors import listing, warn
 from zoo.growth.functions import next_step, own_parameters
-from zoo.problem import Draws
+from zoo.problem import Draws, Rng
 
 # The chance of being recorded from which a species counts as raised: it then shows in a 90% interval.
 _RAISED = 0.05
@@ -39,7 +39,7 @@ def noise_roots(draws: Draws) -> np.ndarray:
     return vectors * np.sqrt(np.maximum(values, 0))[:, None]
 
 
-def imputed(data: CommunityData, rows: pd.DataFrame, series: int, count: int, rng: np.random.Generator) -> np.ndarray:
+def imputed(data: CommunityData, rows: pd.DataFrame, series: int, count: int, rng: Rng) -> np.ndarray:
     """(draw, step, predictor) for steps of the fit, with unknown values drawn as the fit drew them."""
     return data.predictors.filled(rows, np.full(len(rows), series), rng.normal(size=(count, *rows.shape)))
 
@@ -49,7 +49,7 @@ def run(
     draws: Draws,
     start: np.ndarray,
     designs: np.ndarray,
-    rng: np.random.Generator,
+    rng: Rng,
     seen: np.ndarray | None = None,
     fitted: np.ndarray | None = None,
     noise: bool = True,
@@ -77,7 +77,7 @@ def run(
     return np.stack(path, axis=1)
 
 
-def one_step(problem: CommunityProblem, draws: Draws, rng: np.random.Generator, noise: bool = True) -> np.ndarray:
+def one_step(problem: CommunityProblem, draws: Draws, rng: Rng, noise: bool = True) -> np.ndarray:
     """Each node's abundance, predicted from the state before it. A series' first node is NaN."""
     data, roots = problem.data, noise_roots(draws)
     steps, predicted = data.steps, np.full(draws["abundance"].shape, np.nan, np.float32)
@@ -90,7 +90,7 @@ def one_step(problem: CommunityProblem, draws: Draws, rng: np.random.Generator, 
 
 
 def later_designs(
-    problem: CommunityProblem, given: pd.DataFrame, until: dict[int, float], count: int, rng: np.random.Generator
+    problem: CommunityProblem, given: pd.DataFrame, until: dict[int, float], count: int, rng: Rng
 ) -> Callable[[int], np.ndarray]:
     """For any of these series, (draw, step, predictor) from its last survey `until` its time."""
     data = problem.data
@@ -128,16 +128,12 @@ def warn_of_arrivals(
         )
 
 
-def abundance_at(
-    problem: CommunityProblem, draws: Draws, series: int, times: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
+def abundance_at(problem: CommunityProblem, draws: Draws, series: int, times: np.ndarray, rng: Rng) -> np.ndarray:
     """The fitted states. A community has them only at its nodes, so those are the `times`."""
     return draws["abundance"][:, problem.data.node_series == series]
 
 
-def onward(
-    problem: CommunityProblem, draws: Draws, given: pd.DataFrame, ahead: Times, rng: np.random.Generator
-) -> Times:
+def onward(problem: CommunityProblem, draws: Draws, given: pd.DataFrame, ahead: Times, rng: Rng) -> Times:
     designs = later_designs(problem, given, {g: times[-1] for g, times in ahead.items()}, len(draws["Sigma"]), rng)
     paths = {g: run(problem, draws, draws["abundance"][:, problem.data.last_nodes[g]], designs(g), rng) for g in ahead}
     warn_of_arrivals(problem, paths)

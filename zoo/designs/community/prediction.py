@@ -5,7 +5,6 @@ import pandas as pd
 
 from zoo.analysis.prediction import Cells
 from zoo.data import Table, names_in
-from zoo.data.steps import refuse_broken_steps
 from zoo.designs.community.data import CommunityData, CommunityProblem, read_effort, refuse_repeats
 from zoo.designs.community.paths import imputed, later_designs, one_step, run, warn_of_arrivals
 from zoo.designs.community.predictors import at_nodes, code
@@ -13,8 +12,9 @@ from zoo.designs.series.nodes import MAX_STATES
 from zoo.designs.series.outlook import given_by_time
 from zoo.designs.series.paths import refuse_far, warn_of_failures
 from zoo.designs.series.prediction import locate
+from zoo.designs.series.steps import refuse_broken_steps
 from zoo.errors import ZooError, listing, warn
-from zoo.problem import Draws
+from zoo.problem import Draws, Rng
 
 
 def _coded(data: CommunityData, table: Table) -> pd.DataFrame:
@@ -36,9 +36,7 @@ def _counts(data: CommunityData, table: Table, wanted: np.ndarray) -> np.ndarray
     return np.stack(columns, axis=1)
 
 
-def predict(
-    problem: CommunityProblem, draws: Draws, table: Table | None, noise: bool, rng: np.random.Generator
-) -> Cells:
+def predict(problem: CommunityProblem, draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
     data = problem.data
     if table is None:
         stepped = data.age[data.observed_node] > 0

@@ -4,10 +4,10 @@ import numpy as np
 
 from zoo.designs.community.data import CommunityProblem
 from zoo.designs.community.paths import imputed, one_step, run
-from zoo.problem import Draws
+from zoo.problem import Draws, Rng
 
 
-def with_hidden(problem: CommunityProblem, draws: Draws, rng: np.random.Generator) -> Draws:
+def with_hidden(problem: CommunityProblem, draws: Draws, rng: Rng) -> Draws:
     """From `initial` or, in a draw from the prior, from each series' first survey."""
     data = problem.data
     first = np.where(np.isnan(data.rates), problem.scales.abundance, data.rates)[data.age == 0]
@@ -20,6 +20,6 @@ def with_hidden(problem: CommunityProblem, draws: Draws, rng: np.random.Generato
     return draws | {"abundance": np.concatenate(paths, axis=1)}
 
 
-def redrawn(problem: CommunityProblem, draws: Draws, rng: np.random.Generator) -> Draws:
+def redrawn(problem: CommunityProblem, draws: Draws, rng: Rng) -> Draws:
     stepped = one_step(problem, draws, rng)
     return draws | {"abundance": np.where(np.isnan(stepped), draws["abundance"], stepped)}

@@ -5,9 +5,8 @@ from zoo.problem import Design
 DESIGN = Design(
     name="focal",
     response="offspring",
+    amounts=("density",),
     optional_roles=("group", "effort"),
     list_roles=("neighbors", "group"),
-    options=("offspring", "germination"),
-    example_field="densities",
     serial=False,
 )

@@ -10,6 +10,7 @@ from zoo.data import Formulas, Remarks, Roles, Table, header, levels, names_in, 
 from zoo.data.formulas import Covariates, slope_covariates
 from zoo.designs.focal.roles import neighbor_names
 from zoo.errors import listing, plural
+from zoo.inference.results import Results
 from zoo.problem import Axes, Data, Options, Problem, is_signed
 from zoo.registry import Entry
 
@@ -61,6 +62,7 @@ class FocalData(Data):
 
 
 FocalProblem = Problem[FocalData]
+FocalResults = Results[FocalData]
 
 
 def _crowding(

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from zoo.designs.focal.data import FocalData
-from zoo.inference.results import Results
+from zoo.designs.focal.data import FocalData, FocalResults
 from zoo.plots import BANDS, Names, kind
 from zoo.plots.catalogue import OF_ANY_FIT, OF_PAIRS
 from zoo.plots.style import DRAWS, bands, chosen, legend, log_with_zero, panels, plain, points
@@ -21,7 +20,7 @@ def _curve(data: FocalData, species: int, density: np.ndarray, effort: np.ndarra
     return replace(data, observed_species=np.full(_POINTS, species), density=density, effort=effort, offsets=offsets)
 
 
-def curves(results: Results[FocalData], species: Names, total: bool) -> Figure:
+def curves(results: FocalResults, species: Names, total: bool) -> Figure:
     """The response for each head or, if `total`, for the whole density."""
     problem, data, rng = results.problem, results.problem.data, results.rng()
     draws = {name: x for name, x in results.pooled(DRAWS).items() if name != "group_effect"}
@@ -54,7 +53,7 @@ def curves(results: Results[FocalData], species: Names, total: bool) -> Figure:
 
 
 @kind(CAPTION)
-def fit(results: Results[FocalData], species: Names = None) -> Figure:
+def fit(results: FocalResults, species: Names = None) -> Figure:
     return curves(results, species, total=False)
 
 

@@ -7,10 +7,10 @@ from zoo.analysis.prediction import Cells
 from zoo.data import Table
 from zoo.designs.focal.data import FocalProblem, new_rows
 from zoo.errors import warn
-from zoo.problem import Draws
+from zoo.problem import Draws, Rng
 
 
-def predict(problem: FocalProblem, draws: Draws, table: Table | None, noise: bool, rng: np.random.Generator) -> Cells:
+def predict(problem: FocalProblem, draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
     data = problem.data
     if table is None:
         labels = pd.DataFrame({"observed": data.observed}, problem.table.frame.index[data.row])

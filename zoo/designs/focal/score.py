@@ -9,10 +9,9 @@ from scipy.special import logsumexp
 from zoo.analysis.export import log_density
 from zoo.analysis.intervals import MOST_DRAWS
 from zoo.analysis.scores import Scores, Scoring, draws_from, importance, reliable_k
-from zoo.designs.focal.data import FocalData, FocalProblem
+from zoo.designs.focal.data import FocalProblem, FocalResults
 from zoo.errors import plural
-from zoo.inference.results import Results
-from zoo.problem import Draws
+from zoo.problem import Draws, Rng
 
 # The rows that importance sampling cannot score share this many refits, or more if each would lose over a tenth.
 REFITS, MOST_LEFT_OUT = 3, 0.1
@@ -44,7 +43,7 @@ def _doubtful(shapes: np.ndarray, draws: int) -> np.ndarray:
     return np.union1d(np.flatnonzero(failed), narrow[np.argsort(-shapes[narrow])][:spare])
 
 
-def leave_one_out(results: Results[FocalData], rng: np.random.Generator) -> Scores:
+def leave_one_out(results: FocalResults, rng: Rng) -> Scores:
     problem, draws, count = results.problem, results.pooled(MOST_DRAWS), len(results.problem.data.observed)
     values, shapes = np.empty(count), np.empty(count)
     for rows in np.array_split(np.arange(count), count // _ROWS_AT_ONCE + 1):

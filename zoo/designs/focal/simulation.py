@@ -10,7 +10,7 @@ import pandas as pd
 from zoo.designs.focal.data import FocalData, FocalProblem
 from zoo.growth.functions import Lift, growth, one_draw, own_parameters, shifted
 from zoo.growth.tensor import exp
-from zoo.problem import Draws
+from zoo.problem import Draws, Rng
 from zoo.registry import Entry
 
 
@@ -40,7 +40,7 @@ def expected(entry: Entry, draws: Draws, data: FocalData) -> np.ndarray:
     return found
 
 
-def with_hidden(problem: FocalProblem, draws: Draws, rng: np.random.Generator) -> Draws:
+def with_hidden(problem: FocalProblem, draws: Draws, rng: Rng) -> Draws:
     if not (groups := problem.data.groups) or "group_effect" in draws:
         return draws
     spread = draws["sigma_group"][:, None]

@@ -9,6 +9,5 @@ DESIGN = Design(
     list_roles=("abundance", "series"),
     options=("process_noise", "start", "time_unit", "detection", "lags", "immigration"),
     times=("discrete", "continuous"),
-    example_field="times",
     serial=True,
 )

@@ -6,31 +6,32 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from zoo.analysis.coexistence import Rates
 from zoo.analysis.conditions import Conditions
 from zoo.analysis.intervals import MOST_DRAWS, tabulate, whole_number
-from zoo.designs.series.data import SeriesData, SeriesProblem
+from zoo.designs.series.data import SeriesProblem, SeriesResults
 from zoo.designs.series.paths import MOST_STEPS, counted, future_paths, warn_of_failures
 from zoo.designs.series.period import period as period
 from zoo.errors import ZooError, unknown, warn
 from zoo.inference.results import Results
-from zoo.problem import Draws
+from zoo.problem import Draws, Problem, Rng
 
 
-def trajectories(results: Results[SeriesData], prob: float, draws: bool) -> pd.DataFrame:
+def trajectories(results: SeriesResults, prob: float, draws: bool) -> pd.DataFrame:
     data = results.problem.data
     node, species = np.nonzero(data.present[data.node_series] & (data.age >= 0)[:, None])
     labels = data.cells(data.node_series[node], data.node_time[node], species)
     return tabulate(labels, results.with_states()["abundance"][:, node, species], prob, draws).reset_index(drop=True)
 
 
-def simulated_draws(results: Results[SeriesData]) -> Draws:
+def simulated_draws(results: SeriesResults) -> Draws:
     """The draws that simulations start from. Where few keep their states, each is used twice."""
     draws = results.with_states(MOST_DRAWS)
     return {name: np.concatenate([x, x]) for name, x in draws.items()} if results.states else draws
 
 
 def _future(
-    problem: SeriesProblem, draws: Draws, steps: int, conditions: Conditions, rng: np.random.Generator
+    problem: SeriesProblem, draws: Draws, steps: int, conditions: Conditions, rng: Rng
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The series, time and species of each cell to come, and draws of its true abundance."""
     data = problem.data
@@ -46,13 +47,7 @@ def _future(
 
 
 def forecast(
-    results: Results[SeriesData],
-    steps: int,
-    conditions: Conditions,
-    noise: bool,
-    prob: float,
-    draws: bool,
-    seed: int | None,
+    results: SeriesResults, steps: int, conditions: Conditions, noise: bool, prob: float, draws: bool, seed: int | None
 ) -> pd.DataFrame:
     problem, rng, pooled = results.problem, results.rng(seed), simulated_draws(results)
     data = problem.data
@@ -68,11 +63,7 @@ def forecast(
 
 
 def probability_below(
-    results: Results[SeriesData],
-    threshold: float | Mapping[str, float],
-    steps: int,
-    conditions: Conditions,
-    seed: int | None,
+    results: SeriesResults, threshold: float | Mapping[str, float], steps: int, conditions: Conditions, seed: int | None
 ) -> pd.DataFrame:
     data = results.problem.data
     limits = dict(threshold) if isinstance(threshold, Mapping) else dict.fromkeys(data.species, threshold)
@@ -99,3 +90,13 @@ def probability_below(
             "that series then counts as fallen, so these are upper bounds. A model that stays above zero avoids this."
         )
     return labels.dropna(subset="threshold").reset_index(drop=True)
+
+
+def growing(results: Results, offspring: str) -> Results:
+    if offspring == "mean":
+        warn('offspring="mean" is for offspring or recruits, and changes nothing in censuses. Leave it out.')
+    return results
+
+
+def seed_bank(problem: Problem, germination: Rates, survival: Rates) -> tuple[np.ndarray, np.ndarray]:
+    raise ZooError("A seed bank is for seed counts; growth fitted to censuses includes it. Leave it out.")

@@ -6,10 +6,10 @@ import pandas as pd
 from zoo.data import Remarks, Roles, Table, headers, names_in, read_times
 from zoo.data.formats.durations import lack_seconds
 from zoo.data.naming import COMPANIONS, candidates, numeric, of_kind
-from zoo.data.steps import as_options, likely_units
 from zoo.designs.series import DESIGN
 from zoo.designs.series.data import SeriesData, SeriesProblem
 from zoo.designs.series.nodes import changes
+from zoo.designs.series.steps import as_options, likely_units
 from zoo.errors import ZooError, listing
 from zoo.growth.functions import log_growth
 from zoo.problem import Options

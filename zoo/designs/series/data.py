@@ -10,11 +10,12 @@ import pandas as pd
 from zoo.data import Formulas, Remarks, Roles, Table, header, levels, names_in, refuse_near_twins
 from zoo.data.clock import Clock, read_times
 from zoo.data.formulas import slope_covariates
-from zoo.data.steps import as_options, likely_units, make_clock, refuse_broken_steps
 from zoo.designs.series.nodes import changes, lay_nodes, sorting
 from zoo.designs.series.roles import telling_apart
+from zoo.designs.series.steps import as_options, likely_units, make_clock, refuse_broken_steps
 from zoo.errors import ZooError, listing, plural
 from zoo.growth.functions import Lift, own_parameters, shifted
+from zoo.inference.results import Results
 from zoo.problem import Axes, Data, Options, Problem, detection_limits, is_signed
 from zoo.registry import Entry
 
@@ -101,6 +102,7 @@ class SeriesData(Data):
 
 
 SeriesProblem = Problem[SeriesData]
+SeriesResults = Results[SeriesData]
 
 
 def read_counts(
@@ -123,6 +125,11 @@ def read_counts(
     values, who = table.amounts(roles["abundance"], "Abundance", signed), table.positions(roles["species"], species)
     rows, who, values = _where(~np.isnan(values) & (who >= 0), np.arange(len(who)), who, values)
     return species, rows, who, values
+
+
+def too_short(table: Table, roles: Roles) -> ZooError:
+    fault = f'{table.source}, column "{roles["time"]}": no series has counts at more than one time point.'
+    return ZooError(f"{fault} Dynamics need at least two censuses of the same population, and usually ten or more.")
 
 
 def missing_labels(table: Table, roles: Roles) -> dict[str, np.ndarray]:
@@ -253,10 +260,7 @@ def read(
     rows, who, values = order if is_every_row() else rows[order], who[order], values[order]
     leading = rows[np.flatnonzero(new)]
     if len(leading) == len(series):
-        raise ZooError(
-            f'{table.source}, column "{roles["time"]}": no series has counts at more than one time point. '
-            "Dynamics need at least two censuses of the same population, and usually ten or more."
-        )
+        raise too_short(table, roles)
     kept, counted = table.part(keep), table.marks(rows)
     times, sites = (when, site) if counted.all() else (when[keep], np.where(counted, site, -1)[keep])
     clock = make_clock(kept, roles["time"], times, sites, options.time_unit, entry, remarks)

@@ -9,9 +9,9 @@ import pandas as pd
 from zoo.analysis.conditions import Conditions, baseline_of, condition_table, refuse_strangers
 from zoo.data import Table, names_in, read_times
 from zoo.data.reading import read_like
-from zoo.data.steps import refuse_broken_steps
 from zoo.designs.series.data import SeriesData, SeriesProblem
 from zoo.designs.series.resampling import Dice, Past, learn_past
+from zoo.designs.series.steps import refuse_broken_steps
 from zoo.errors import ZooError, listing, warn
 
 # Times closer than this share of a step are one time.

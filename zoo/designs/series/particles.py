@@ -7,7 +7,7 @@ from zoo.analysis.export import log_density
 from zoo.designs.series.data import SeriesProblem, interval_parameters, stand_ins
 from zoo.designs.series.paths import counted
 from zoo.growth.functions import one_draw
-from zoo.problem import Draws
+from zoo.problem import Draws, Rng
 from zoo.solver.kernel import make_kernel
 
 # A few particles ignore the counts when they move. That bounds every weight, however poor the guide.
@@ -55,7 +55,7 @@ class Filter:
     def _exposure(self, seen: np.ndarray) -> np.ndarray:
         return counted(self._draws, np.ones((1, 1)), self._data.observed_species[seen], self._data.effort[seen])
 
-    def _move(self, predicted: np.ndarray, node: int, seen: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _move(self, predicted: np.ndarray, node: int, seen: np.ndarray, rng: Rng) -> np.ndarray:
         """Add process noise in place, leaning toward the counts, and return the log weights that undo the leaning."""
         variance = self._draws["sigma_process"][:, None] ** 2 * self._data.durations[node]
         information, weighted = self._guide(seen)
@@ -66,7 +66,7 @@ class Filter:
         predicted += noise
         return -np.logaddexp(np.log(UNGUIDED / PARTICLES), np.log(1 - UNGUIDED / PARTICLES) + odds)
 
-    def census(self, target: int, rng: np.random.Generator) -> np.ndarray:
+    def census(self, target: int, rng: Rng) -> np.ndarray:
         """For each draw, the log density of the counts at the node `target` given all before. It then moves there."""
         data, series = self._data, self._data.node_series[target]
         states, weights = self._states[series], np.zeros((self._count, self._particles))

@@ -11,7 +11,7 @@ from zoo.designs.series.data import SeriesData, SeriesProblem, interval_paramete
 from zoo.designs.series.outlook import CLOSE, Course, courses, read_conditions, stride
 from zoo.errors import ZooError, warn
 from zoo.growth.functions import one_draw
-from zoo.problem import Draws
+from zoo.problem import Draws, Rng
 
 MOST_VALUES = 100_000_000
 MOST_STEPS = 10_000
@@ -45,7 +45,7 @@ def advance(
     return np.array([kernel.predict(theta, keep, push[i], durations[i], present) for i, theta in enumerate(thetas)])
 
 
-def shocks(draws: Draws, variances: np.ndarray, width: int, rng: np.random.Generator) -> np.ndarray:
+def shocks(draws: Draws, variances: np.ndarray, width: int, rng: Rng) -> np.ndarray:
     """Process noise, (draw, node, species), over intervals of these lengths."""
     shape = (len(next(iter(draws.values()))), len(variances), width)
     if "sigma_process" not in draws:
@@ -53,9 +53,7 @@ def shocks(draws: Draws, variances: np.ndarray, width: int, rng: np.random.Gener
     return rng.normal(size=shape) * draws["sigma_process"][:, None] * np.sqrt(variances)[:, None]
 
 
-def _bridges(
-    draws: Draws, grid: np.ndarray, node: np.ndarray, gaps: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
+def _bridges(draws: Draws, grid: np.ndarray, node: np.ndarray, gaps: np.ndarray, rng: Rng) -> np.ndarray:
     """Between nodes, a Brownian bridge from no deviation to the one that the next node had."""
     ends = np.flatnonzero(node)
     before = ends[np.searchsorted(ends, np.arange(len(grid)), side="right") - 1]
@@ -95,12 +93,7 @@ def _offsets(
 
 
 def abundance_at(
-    problem: SeriesProblem,
-    draws: Draws,
-    series: int,
-    times: np.ndarray,
-    rng: np.random.Generator,
-    course: Course | None = None,
+    problem: SeriesProblem, draws: Draws, series: int, times: np.ndarray, rng: Rng, course: Course | None = None
 ) -> np.ndarray:
     """True abundance, (draw, time, species), within a series or beyond its end, where covariates take their `course`.
 
@@ -132,7 +125,7 @@ def abundance_at(
         return np.where(present, np.exp(states[:, np.searchsorted(grid, times)]), 0)
 
 
-def onward(problem: SeriesProblem, draws: Draws, given: pd.DataFrame, ahead: Times, rng: np.random.Generator) -> Times:
+def onward(problem: SeriesProblem, draws: Draws, given: pd.DataFrame, ahead: Times, rng: Rng) -> Times:
     """Each of these series' true abundance, (draw, time, species), at the steps `ahead` of its last census."""
     until = {g: times[-1] for g, times in ahead.items()}
     found = courses(problem, given, until, len(draws["abundance"]), rng)
@@ -140,12 +133,7 @@ def onward(problem: SeriesProblem, draws: Draws, given: pd.DataFrame, ahead: Tim
 
 
 def future_paths(
-    problem: SeriesProblem,
-    draws: Draws,
-    steps: int,
-    conditions: Conditions,
-    rng: np.random.Generator,
-    series: Iterable[int],
+    problem: SeriesProblem, draws: Draws, steps: int, conditions: Conditions, rng: Rng, series: Iterable[int]
 ) -> Times:
     """`onward` by a number of steps. A design that extends this one has its own `onward` and `abundance_at`."""
     data = problem.data

@@ -7,10 +7,9 @@ from zoo.analysis.conditions import Conditions, parameters_at
 from zoo.analysis.equilibrium import exponents
 from zoo.analysis.intervals import by_chain, labelled
 from zoo.analysis.roots import resting_state
-from zoo.designs.series.data import SeriesData, SeriesProblem
+from zoo.designs.series.data import SeriesProblem, SeriesResults
 from zoo.designs.series.paths import advance
 from zoo.errors import warn
-from zoo.inference.results import Results
 from zoo.problem import Draws
 
 _CYCLES, _POINTS = 12, 40
@@ -66,7 +65,7 @@ def _warn_of_gaps(linear: np.ndarray, orbit: np.ndarray) -> None:
         )
 
 
-def period(results: Results[SeriesData], conditions: Conditions, most: int | None = None) -> xr.Dataset:
+def period(results: SeriesResults, conditions: Conditions, most: int | None = None) -> xr.Dataset:
     """With `most`, the draws are thinned and come as one chain."""
     problem, draws = results.problem, results.pooled(most)
     data = problem.data

@@ -9,7 +9,7 @@ from zoo.designs.series.data import SeriesData, SeriesProblem
 from zoo.designs.series.outlook import CLOSE, courses, given_by_time, stride
 from zoo.designs.series.paths import abundance_at, counted, refuse_far, warn_of_failures
 from zoo.errors import listing
-from zoo.problem import Draws
+from zoo.problem import Draws, Rng
 
 
 def locate(data: SeriesData, table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -29,7 +29,7 @@ def locate(data: SeriesData, table: Table) -> tuple[np.ndarray, np.ndarray, np.n
     return times, series, places("species", data.species)[:, None] == np.arange(len(data.species))
 
 
-def predict(problem: SeriesProblem, draws: Draws, table: Table | None, noise: bool, rng: np.random.Generator) -> Cells:
+def predict(problem: SeriesProblem, draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
     data = problem.data
     if table is None:
         return data.observed_cells().assign(observed=data.observed), data.observed_species, problem.expected(draws)

@@ -11,11 +11,10 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from zoo.analysis.scores import Scores, Scoring, draws_from, importance, reliable_k
-from zoo.designs.series.data import SeriesData, SeriesProblem
+from zoo.designs.series.data import SeriesData, SeriesProblem, SeriesResults
 from zoo.designs.series.particles import Filter
 from zoo.errors import ZooError, listing
-from zoo.inference.results import Results
-from zoo.problem import Settings
+from zoo.problem import Rng, Settings
 
 DRAWS, LEAST_EFFECTIVE, LEAST_PREDICTED = 1000, 100, 4
 
@@ -59,9 +58,7 @@ def _part(problem: SeriesProblem, kept: np.ndarray) -> SeriesProblem:
     return replace(problem, data=series)
 
 
-def _begin(
-    problem: SeriesProblem, unseen: np.ndarray, rng: np.random.Generator, settings: Settings
-) -> tuple[Filter, bool]:
+def _begin(problem: SeriesProblem, unseen: np.ndarray, rng: Rng, settings: Settings) -> tuple[Filter, bool]:
     kept = ~np.isin(problem.data.observed_node, unseen)
     past = _part(problem, kept)
     draws, mixed = draws_from(past, settings, rng, DRAWS)
@@ -79,7 +76,7 @@ def _trusted(evidence: np.ndarray) -> np.ndarray | None:
     return weights if shape <= reliable_k(len(weights)) and np.exp(2 * weights).sum() < 1 / LEAST_EFFECTIVE else None
 
 
-def leave_future_out(results: Results[SeriesData], rng: np.random.Generator) -> Scores:
+def leave_future_out(results: SeriesResults, rng: Rng) -> Scores:
     problem, data = results.problem, results.problem.data
     later, values, refits, unmixed, weights = later_censuses(data), [], 0, 0, None
     with np.errstate(all="ignore"):

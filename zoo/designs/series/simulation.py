@@ -6,7 +6,7 @@ import pandas as pd
 from zoo.analysis.roots import resting_state
 from zoo.designs.series.data import SeriesData, SeriesProblem
 from zoo.designs.series.paths import advance, counted, shocks
-from zoo.problem import Draws
+from zoo.problem import Draws, Rng
 from zoo.registry import Entry
 
 # A stationary start is reached by running the dynamics this long from their equilibrium.
@@ -18,7 +18,7 @@ def expected(entry: Entry, draws: Draws, data: SeriesData) -> np.ndarray:
     return counted(draws, draws["abundance"][:, data.observed_node, species], species, data.effort)
 
 
-def with_hidden(problem: SeriesProblem, draws: Draws, rng: np.random.Generator) -> Draws:
+def with_hidden(problem: SeriesProblem, draws: Draws, rng: Rng) -> Draws:
     data = problem.data
     width, lags, begins = len(data.species), problem.options.lags, data.age <= 0
     push = shocks(draws, data.durations, width, rng)
@@ -36,7 +36,7 @@ def with_hidden(problem: SeriesProblem, draws: Draws, rng: np.random.Generator) 
     return draws | {"abundance": np.exp(states) * present}
 
 
-def redrawn(problem: SeriesProblem, draws: Draws, rng: np.random.Generator) -> Draws:
+def redrawn(problem: SeriesProblem, draws: Draws, rng: Rng) -> Draws:
     """Each node's abundance drawn afresh from the state before it. A series' first state stays as it is."""
     if not problem.options.process_noise:
         return draws

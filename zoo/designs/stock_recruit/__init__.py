@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from zoo.designs import focal
-from zoo.registry.entry import Species
 
 DESIGN = replace(
     focal.DESIGN,
     name="stock_recruit",
     extends=focal.DESIGN,
     response="recruits",
-    species=Species(min=1, max=1),
+    amounts=("stock",),
+    several_species=False,
     companions=("derived", "fisheries"),
     closed=False,
 )

@@ -17,7 +17,7 @@ from zoo.designs.community.data import CommunityData, CommunityProblem
 from zoo.designs.community.parameters import at_predictors, term_means, with_wide_intercepts
 from zoo.designs.community.predictors import INTERCEPT
 from zoo.growth.functions import next_step, own_parameters
-from zoo.problem import Quantity, quantile, truncated
+from zoo.problem import Quantity, Rng, quantile, truncated
 
 
 def _by_species(quantity: Quantity, values: Any) -> Any:
@@ -114,9 +114,7 @@ def _add_priors(quantity: Quantity, value: Any, data: CommunityData) -> None:
         pm.Potential(f"{quantity.name}_prior_{number}", pm.logp(family, own).sum())
 
 
-def declare_coefficients(
-    blueprint: Blueprint[CommunityData], data: CommunityData, fitted: Regressions
-) -> dict[str, Any]:
+def declare_coefficients(blueprint: Blueprint, data: CommunityData, fitted: Regressions) -> dict[str, Any]:
     blocks, guesses = [], fitted.split(fitted.estimate)
     for name, quantity in fitted.quantities.items():
         free = _unbounded(quantity)
@@ -140,9 +138,7 @@ def declare_coefficients(
     return values
 
 
-def draw_coefficients(
-    data: CommunityData, fitted: Regressions, rng: np.random.Generator, count: int
-) -> dict[str, np.ndarray]:
+def draw_coefficients(data: CommunityData, fitted: Regressions, rng: Rng, count: int) -> dict[str, np.ndarray]:
     draws = {name: quantity.draw(rng, count) for name, quantity in fitted.quantities.items()}
     for name, quantity in fitted.quantities.items():
         if (shift := term_means(quantity, data)).any():

@@ -43,9 +43,7 @@ def gap_depths(data: CommunityData) -> np.ndarray:
     return np.where(depth <= DEEPEST_GAP, depth, 0)
 
 
-def declare_states(
-    blueprint: Blueprint[CommunityData], data: CommunityData, guess: np.ndarray, noise: np.ndarray
-) -> tuple[Any, Any]:
+def declare_states(blueprint: Blueprint, data: CommunityData, guess: np.ndarray, noise: np.ndarray) -> tuple[Any, Any]:
     """Abundance at each node outside `gap_depths`, and the same with negative values at zero."""
     nodes = np.flatnonzero(gap_depths(data) == 0)
     counts, effort, guess = data.grid(data.observed)[nodes], data.grid(data.effort)[nodes], guess[nodes]

@@ -9,10 +9,9 @@ from matplotlib.figure import Figure
 from scipy.cluster import hierarchy
 
 from zoo.designs.community.answers import as_correlation, environment_covariance
-from zoo.designs.community.data import CommunityData
+from zoo.designs.community.data import CommunityResults
 from zoo.designs.community.figures.surveys import has_predictors, several
 from zoo.designs.community.parameters import DEFAULT_RANK, is_full
-from zoo.inference.results import Results
 from zoo.plots import kind
 from zoo.plots.style import BLUE, GREY, panels, plain
 
@@ -38,12 +37,12 @@ def _grid(ax: Any, matrix: np.ndarray, rows: list[str], columns: list[str], reac
     return image
 
 
-def _environment(results: Results[CommunityData]) -> np.ndarray:
+def _environment(results: CommunityResults) -> np.ndarray:
     return as_correlation(environment_covariance(results.problem, results.pooled(400))).mean(axis=0)
 
 
 @kind("The factors of the shared noise, with the species clustered by them.", several)
-def loadings(results: Results[CommunityData]) -> Figure:
+def loadings(results: CommunityResults) -> Figure:
     """Factors are defined only up to a rotation, so these are the principal axes of the mean shared part."""
     species, options, draws = results.problem.data.species, results.problem.options, results.pooled()
     shared, count = as_correlation(draws["Sigma"]), min(DEFAULT_RANK, len(species) - 1)
@@ -63,7 +62,7 @@ def loadings(results: Results[CommunityData]) -> Figure:
 
 
 @kind("Correlations between species, each grid clustered on its own.", several)
-def correlations(results: Results[CommunityData]) -> Figure:
+def correlations(results: CommunityResults) -> Figure:
     data = results.problem.data
     grids = {"in the counts": pd.DataFrame(data.rates).corr().to_numpy()}
     grids["residual"] = as_correlation(results.pooled()["Sigma"]).mean(axis=0)
@@ -81,7 +80,7 @@ def correlations(results: Results[CommunityData]) -> Figure:
 
 
 @kind("Species that lie close respond alike to the environment.", lambda r: several(r) and has_predictors(r))
-def ordination(results: Results[CommunityData]) -> Figure:
+def ordination(results: CommunityResults) -> Figure:
     problem = results.problem
     data = problem.data
     covariance = environment_covariance(problem, results.pooled(400)).mean(axis=0)

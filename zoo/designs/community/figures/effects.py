@@ -9,11 +9,10 @@ from matplotlib.figure import Figure
 from zoo.analysis.conditions import Conditions, baseline_of
 from zoo.analysis.intervals import interval
 from zoo.designs.community import answers
-from zoo.designs.community.data import CommunityData
+from zoo.designs.community.data import CommunityResults
 from zoo.designs.community.equilibrium import design_at, resting, settle
 from zoo.designs.community.paths import step_arguments
 from zoo.errors import unknown
-from zoo.inference.results import Results
 from zoo.plots import kind
 from zoo.plots.style import BLUE, GREY, INK, PALETTE, colour, legend, panels, plain
 
@@ -29,7 +28,7 @@ def _intervals(ax: Any, bounds: Any, names: list[str], labelled: bool = True) ->
     ax.locator_params(axis="x", nbins=3)
 
 
-def _coefficients(results: Results[CommunityData], name: str, standardized: bool) -> Figure:
+def _coefficients(results: CommunityResults, name: str, standardized: bool) -> Figure:
     """A panel for each predictor or each neighbour, and in it a row for each species."""
     problem, draws = results.problem, results.pooled()
     values = (answers.standardized_draws(problem, draws) if standardized else draws)[name]
@@ -50,22 +49,22 @@ def _coefficients(results: Results[CommunityData], name: str, standardized: bool
 
 
 @kind("The coefficients of movement.", lambda r: "beta" in r.draws)
-def beta(results: Results[CommunityData], standardized: bool = True) -> Figure:
+def beta(results: CommunityResults, standardized: bool = True) -> Figure:
     return _coefficients(results, "beta", standardized)
 
 
 @kind("The coefficients of growth.", lambda r: "lambda" in r.draws)
-def lambda_(results: Results[CommunityData], standardized: bool = True) -> Figure:
+def lambda_(results: CommunityResults, standardized: bool = True) -> Figure:
     return _coefficients(results, "lambda", standardized)
 
 
 @kind("The interactions, with their intervals.", lambda r: "alpha" in r.draws)
-def alpha(results: Results[CommunityData], standardized: bool = True) -> Figure:
+def alpha(results: CommunityResults, standardized: bool = True) -> Figure:
     return _coefficients(results, "alpha", standardized)
 
 
 @kind("What drives each species' change from step to step.")
-def variance(results: Results[CommunityData]) -> Figure:
+def variance(results: CommunityResults) -> Figure:
     shares = answers.variance_partition(results, 0.9).pivot(index="species", columns="source", values="mean")
     shares = shares.sort_values("noise")[["movement", "growth", "interactions", "noise"]]
     figure, ax = plt.subplots(figsize=(6.8, 0.22 * len(shares) + 1.3), layout="constrained")
@@ -79,7 +78,7 @@ def variance(results: Results[CommunityData]) -> Figure:
 
 
 @kind("Sensitivity to each predictor, and to pairs of species.")
-def sensitivity(results: Results[CommunityData]) -> Figure:
+def sensitivity(results: CommunityResults) -> Figure:
     data, pairs = results.problem.data, answers.sensitivity(results, "pairs", 0.9)
     pairs = pairs[pairs.upper > 0].nlargest(20, "median")
     parts = {"to pairs of species: the strongest": (pairs, list(pairs.neighbor + " on " + pairs.species))}
@@ -100,7 +99,7 @@ def sensitivity(results: Results[CommunityData]) -> Figure:
 
 
 @kind("The fitted dynamics without noise, on the way to their equilibrium.")
-def convergence(results: Results[CommunityData], steps: int = 60, covariates: Conditions = None) -> Figure:
+def convergence(results: CommunityResults, steps: int = 60, covariates: Conditions = None) -> Figure:
     """The fitted dynamics without noise, at the median parameters, from the first survey."""
     problem, data = results.problem, results.problem.data
     middle = {k: np.median(x, axis=0, keepdims=True) for k, x in results.pooled().items()}
@@ -124,12 +123,12 @@ def convergence(results: Results[CommunityData], steps: int = 60, covariates: Co
     return figure
 
 
-def _numeric(results: Results[CommunityData]) -> list[str]:
+def _numeric(results: CommunityResults) -> list[str]:
     return [name for name, x in baseline_of(results.problem).items() if isinstance(x, float)]
 
 
 @kind("Where each species settles, along one covariate.", _numeric)
-def gradient(results: Results[CommunityData], along: str | None = None) -> Figure:
+def gradient(results: CommunityResults, along: str | None = None) -> Figure:
     problem, data, numeric = results.problem, results.problem.data, _numeric(results)
     if (along := along or numeric[0]) not in numeric:
         raise unknown("numeric covariate", along, numeric)

@@ -12,23 +12,22 @@ from matplotlib.patches import Patch
 from zoo.analysis.prediction import predict
 from zoo.data import header
 from zoo.designs.community.answers import diversity, inverse_prediction
-from zoo.designs.community.data import CommunityData
+from zoo.designs.community.data import CommunityResults
 from zoo.errors import ZooError
-from zoo.inference.results import Results
 from zoo.plots import Names, kind
 from zoo.plots.style import BLUE, GREY, INK, ORANGE, chosen, legend, panels, plain, points
 
 
-def several(results: Results[CommunityData]) -> bool:
+def several(results: CommunityResults) -> bool:
     return len(results.problem.data.species) > 1
 
 
-def has_predictors(results: Results[CommunityData]) -> bool:
+def has_predictors(results: CommunityResults) -> bool:
     return any(x.formula.columns for x in results.problem.data.covariates.values())
 
 
 @kind("Which sites were surveyed when.", lambda r: len(r.problem.data.series) > 1)
-def sampling(results: Results[CommunityData]) -> Figure:
+def sampling(results: CommunityResults) -> Figure:
     data = results.problem.data
     step = np.round(data.node_time - data.node_time.min()).astype(int)
     table = np.zeros((len(data.series), step.max() + 1))
@@ -48,7 +47,7 @@ def sampling(results: Results[CommunityData]) -> Figure:
     return figure
 
 
-def coordinates(results: Results[CommunityData]) -> list[str]:
+def coordinates(results: CommunityResults) -> list[str]:
     """The columns that look like longitude and latitude, if there are both."""
     spellings = (("lon", "long", "lng", "longitude"), ("lat", "latitude"))
     found = [[name for name in results.problem.table.frame if name.lower() in own] for own in spellings]
@@ -60,7 +59,7 @@ def coordinates(results: Results[CommunityData]) -> list[str]:
     lambda r: len(r.problem.data.series) > 1 and coordinates(r),
     ("longitude", "latitude"),
 )
-def sites(results: Results[CommunityData], longitude: str | None = None, latitude: str | None = None) -> Figure:
+def sites(results: CommunityResults, longitude: str | None = None, latitude: str | None = None) -> Figure:
     data, table = results.problem.data, results.problem.table
     names = [longitude, latitude] if longitude and latitude else coordinates(results)
     if not names:
@@ -105,7 +104,7 @@ def _finish(figure: Figure, across: str) -> Figure:
 
 
 @kind("Each species' counts against their prediction from the step before.")
-def fit(results: Results[CommunityData], species: Names = None) -> Figure:
+def fit(results: CommunityResults, species: Names = None) -> Figure:
     names, rows = results.problem.data.species, predict(results, None, True, 0.9, False, None)
     shown = [names[i] for i in chosen("species", species, names)]
     figure, axes = panels(len(shown), size=(2.3, 2.3))
@@ -115,7 +114,7 @@ def fit(results: Results[CommunityData], species: Names = None) -> Figure:
 
 
 @kind("Observed against predicted: all counts, and each survey's diversity.", several)
-def overall(results: Results[CommunityData]) -> Figure:
+def overall(results: CommunityResults) -> Figure:
     figure, axes = panels(3, size=(3, 3))
     _against(axes[0], predict(results, None, True, 0.9, False, None), "counts of all species", root=True)
     for ax, (name, rows) in zip(axes[1:], diversity(results, 0.9, None).groupby("measure", sort=False), strict=True):
@@ -124,7 +123,7 @@ def overall(results: Results[CommunityData]) -> Figure:
 
 
 @kind("Each predictor against its prediction from the community.", has_predictors)
-def inverse(results: Results[CommunityData]) -> Figure:
+def inverse(results: CommunityResults) -> Figure:
     groups = inverse_prediction(results, 0.9, None).groupby("predictor", sort=False)
     figure, axes = panels(len(groups), size=(3, 3))
     for ax, (name, rows) in zip(axes, groups, strict=True):

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from zoo.analysis.conditions import Conditions
 from zoo.analysis.intervals import whole_number
-from zoo.designs.series.data import SeriesData
+from zoo.designs.series.data import SeriesData, SeriesResults
 from zoo.designs.series.figures.cycles import period, phase
 from zoo.designs.series.paths import MOST_STEPS, counted, future_paths
-from zoo.inference.results import Results
 from zoo.plots import BANDS, Names, kind
 from zoo.plots.catalogue import OF_ANY_FIT, OF_PAIRS
 from zoo.plots.checks import replicates
-from zoo.plots.style import BLUE, DRAWS, GREY, PALETTE, bands, chosen, colour, legend, panels, plain, points, time_axis
+from zoo.plots.style import BLUE, DRAWS, GREY, PALETTE, bands, chosen, colour, legend, panels, plain, points
 from zoo.problem import Draws, detection_limits
 
 _MOST_PANELS, _SMOOTH = 20, 200
@@ -36,12 +36,7 @@ class Track:
 
 
 def tracks(
-    results: Results[SeriesData],
-    draws: Draws,
-    series: Names,
-    species: Names,
-    steps: int = 0,
-    conditions: Conditions = None,
+    results: SeriesResults, draws: Draws, series: Names, species: Names, steps: int = 0, conditions: Conditions = None
 ) -> Iterator[Track]:
     problem, rng = results.problem, results.rng()
     data = problem.data
@@ -68,6 +63,14 @@ def tracks(
             yield Track(g, i, data.clock.user_time(times), expected, when, counts)
 
 
+def time_axis(ax: Any, times: np.ndarray) -> None:
+    """Whole years stay whole, and dates do not collide."""
+    if times.dtype.kind == "i":
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    elif times.dtype.kind == "M":
+        ax.tick_params(axis="x", labelrotation=30)
+
+
 def _finish(figure: Figure, data: SeriesData, shown: int, asked: Names) -> Figure:
     partial = asked is None and shown < len(data.series)
     cut = f" (the first {shown} of {len(data.series)} series; choose with series=)" * partial
@@ -80,7 +83,7 @@ def _finish(figure: Figure, data: SeriesData, shown: int, asked: Names) -> Figur
     return figure
 
 
-def _banded(results: Results[SeriesData], series: Names, species: Names, steps: int, conditions: Conditions) -> Figure:
+def _banded(results: SeriesResults, series: Names, species: Names, steps: int, conditions: Conditions) -> Figure:
     problem, rng, draws = results.problem, results.rng(), results.with_states(2 * DRAWS)
     data = problem.data
     found = list(tracks(results, draws, series, species, steps, conditions))
@@ -97,23 +100,19 @@ def _banded(results: Results[SeriesData], series: Names, species: Names, steps: 
 
 
 @kind(f"The fitted path over the counts. {BANDS}")
-def fit(results: Results[SeriesData], series: Names = None, species: Names = None) -> Figure:
+def fit(results: SeriesResults, series: Names = None, species: Names = None) -> Figure:
     return _banded(results, series, species, 0, None)
 
 
 @kind(f"The path carried past the data. {BANDS}")
 def forecast(
-    results: Results[SeriesData],
-    steps: int = 10,
-    series: Names = None,
-    species: Names = None,
-    covariates: Conditions = None,
+    results: SeriesResults, steps: int = 10, series: Names = None, species: Names = None, covariates: Conditions = None
 ) -> Figure:
     return _banded(results, series, species, whole_number("steps", steps, MOST_STEPS), covariates)
 
 
 @kind("Draws of the path, over the counts.")
-def trajectories(results: Results[SeriesData], series: Names = None, species: Names = None) -> Figure:
+def trajectories(results: SeriesResults, series: Names = None, species: Names = None) -> Figure:
     data = results.problem.data
     found = list(tracks(results, results.with_states(100), series, species))
     shown = list(dict.fromkeys(track.series for track in found))
@@ -132,7 +131,7 @@ def trajectories(results: Results[SeriesData], series: Names = None, species: Na
 
 
 @kind("Residuals through time. Long runs on one side mean that the model misses something.")
-def residuals(results: Results[SeriesData], species: Names = None) -> Figure:
+def residuals(results: SeriesResults, species: Names = None) -> Figure:
     """Randomised quantile residuals, which are standard normal under any family if the model is right."""
     data, made = results.problem.data, replicates(results, 1000)
     if results.problem.family.censors_zeros and not data.observed.all():

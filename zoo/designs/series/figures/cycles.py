@@ -5,10 +5,9 @@ from matplotlib.figure import Figure
 
 from zoo.analysis.conditions import Conditions
 from zoo.designs.series import period as periods
-from zoo.designs.series.data import SeriesData
+from zoo.designs.series.data import SeriesResults
 from zoo.designs.series.paths import abundance_at
 from zoo.growth.functions import log_growth, own_parameters
-from zoo.inference.results import Results
 from zoo.plots import kind
 from zoo.plots.style import BLUE, GREY, INK, VERMILION, colour, density, legend, panels, plain, points
 
@@ -17,7 +16,7 @@ from zoo.plots.style import BLUE, GREY, INK, VERMILION, colour, density, legend,
     "The phase plane. On its dashed isocline, a species neither grows nor declines.",
     lambda r: len(r.problem.data.species) == 2,
 )
-def phase(results: Results[SeriesData]) -> Figure:
+def phase(results: SeriesResults) -> Figure:
     """In true abundances, with the isoclines and the flow at the median parameters and baseline covariates."""
     problem, draws = results.problem, results.pooled(60)
     data = problem.data
@@ -55,13 +54,13 @@ def phase(results: Results[SeriesData]) -> Figure:
     return figure
 
 
-def _can_cycle(results: Results[SeriesData]) -> bool:
+def _can_cycle(results: SeriesResults) -> bool:
     problem = results.problem
     return "consumer_resource" in problem.entry.interaction and len(problem.data.species) * problem.options.lags > 1
 
 
 @kind("The cycle's period, near the equilibrium and on the fitted orbit.", _can_cycle)
-def period(results: Results[SeriesData], covariates: Conditions = None) -> Figure:
+def period(results: SeriesResults, covariates: Conditions = None) -> Figure:
     data, found = results.problem.data, periods.period(results, covariates, 2000)
     figure, (ax,) = panels(1)
     both = np.concatenate([found[name].to_numpy().ravel() for name in ("linear", "orbit")])

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 
-from zoo.data.cells import Remarks, Table
+from zoo.data import Remarks, Table
 from zoo.data.clock import DAYS, MONTHS, NEAR, Clock, join_unit, split_unit
 from zoo.errors import ZooError
 from zoo.registry import Entry

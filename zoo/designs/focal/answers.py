@@ -1,0 +1,82 @@
+"""How offspring become next year's population: by their mean, and through a seed bank."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from zoo.analysis.coexistence import Rates
+from zoo.data import label
+from zoo.errors import ZooError, listing, warn
+from zoo.growth.functions import growth, own_parameters
+from zoo.inference.results import Results, pooled
+from zoo.problem import Problem
+
+
+def _multiplied(results: Results, excess: np.ndarray) -> Results:
+    """Results whose growth is `excess` times as large: by the parameters in units of growth, or by the intercept."""
+    problem, draws = results.problem, dict(results.draws)
+    entry = problem.entry
+    for name, parameter in entry.parameters.items():
+        if name not in draws or not (parameter.intercept or parameter.unit.get("growth") == 1):
+            continue
+        own = excess[..., 0] if draws[name].ndim == 2 else np.expand_dims(excess, tuple(range(3, draws[name].ndim)))
+        draws[name] = draws[name] + np.log(own) if parameter.intercept else draws[name] * own
+        if name in problem.data.offsets and not parameter.intercept and parameter.support != "positive":
+            draws[f"{name}_slope"] = draws[f"{name}_slope"] * own[:, :, None]
+    before, after = (own_parameters(entry, pooled(x, 50)) for x in (results.draws, draws))
+    for share in (0.1, 1):
+        n = np.tile(share * problem.scales.abundance, (len(next(iter(before.values()))), 1))
+        with np.errstate(all="ignore"):
+            wanted = growth(entry, n, before) * pooled({"excess": excess}, 50)["excess"]
+            if not np.allclose(growth(entry, n, after), wanted, rtol=1e-6, atol=0, equal_nan=True):
+                raise ZooError(
+                    f'offspring="mean" needs a parameter that multiplies growth, and {entry.name} has none. Leave it '
+                    'out, and fit with observation="normal" or a family for counts, which describe the mean.'
+                )
+    return replace(results, draws=draws)
+
+
+def growing(results: Results, offspring: str) -> Results:
+    if results.problem.options.observation != "lognormal":
+        return results
+    excess = np.exp(results.draws["sigma"] ** 2 / 2)
+    if offspring == "mean":
+        return _multiplied(results, excess)
+    if (most := np.median(excess, axis=(0, 1)).max()) > 1.05:
+        warn(
+            "Under lognormal errors the fit describes median offspring, but a population grows by the mean, which "
+            f'is up to {most:.2f} times as large here. Pass offspring="mean" to use that.'
+        )
+    return results
+
+
+def _shares(problem: Problem, name: str, given: Rates) -> np.ndarray:
+    """One share for each species, from a number, a mapping or a column of the data."""
+    data, values = problem.data, given
+    if isinstance(given, str):
+        owners = np.array(data.species)[data.observed_species]
+        column = pd.Series(problem.table.numbers(given)[data.row]).groupby(owners)
+        if (column.nunique() > 1).any():
+            raise ZooError(f'Column "{given}" varies within a species. Give {name}= one value for each species.')
+        values = column.first()
+    if isinstance(values, Mapping | pd.Series):
+        values = {label(key): value for key, value in values.items()}
+        if absent := [species for species in data.species if species not in values]:
+            raise ZooError(f"{name}= has no value for {listing(absent)}. Give one for every species.")
+        values = [values[species] for species in data.species]
+    try:
+        shares = np.broadcast_to(np.array(values, dtype=float), len(data.species))
+    except (TypeError, ValueError):
+        shares = np.array(np.nan)
+    if not ((shares >= 0) & (shares <= 1)).all() or (name == "germination" and not shares.all()):
+        raise ZooError(
+            f"{name}= must be a share between 0 and 1{' (and above 0)' * (name == 'germination')}: one number, "
+            "a dict by species, or the name of a column."
+        )
+    return shares
+
+
+def seed_bank(problem: Problem, germination: Rates, survival: Rates) -> tuple[np.ndarray, np.ndarray]:
+    return _shares(problem, "germination", germination), _shares(problem, "seed_survival", survival)
