@@ -146,6 +146,7 @@ def test_gause_mixture_by_least_squares(shared):
 
 
 @pytest.mark.parametrize("name", ["generalized_lotka_volterra", "lotka_volterra_competition"])
+@pytest.mark.slow
 def test_gause_monocultures_and_mixture_as_one_fit(shared, name):
     fit = zoo.get(name).fit(zoo.dataset("gause_paramecium"), columns={"series": "Treatment"}, seed=1)
     assert fit.diagnostics.converged

@@ -71,6 +71,7 @@ def test_a_cycling_resident_is_simulated(answer):
     assert row.invasion_growth_rate_a == pytest.approx(np.mean(rates[1000:]), abs=0.01)
 
 
+@pytest.mark.slow
 def test_continuous_competition(example):
     fit = example("lotka_volterra_competition")[1]
     a = fit.posterior.a.to_numpy().reshape(-1, 2, 2)

@@ -100,6 +100,7 @@ def test_states_are_integrated_out_exactly():
     assert any("integrated out exactly" in note for note in fit.diagnostics.notes)
 
 
+@pytest.mark.slow
 def test_other_states_are_integrated_out_by_a_stated_method(example):
     data, sampled = example("logistic")
     fit = zoo.get("logistic").fit(data, method="mle", seed=1)

@@ -81,6 +81,7 @@ def test_coverage(rank):
     assert 0.8 <= inside.mean() <= 0.97
 
 
+@pytest.mark.slow
 def test_taking_large_counts_as_exact_changes_nothing(monkeypatch):
     data, taken, rule = simulate(0, sites=12, size=6, gaps=0), [], states.exact_counts
     monkeypatch.setattr(states, "exact_counts", lambda *x: taken.append(rule(*x)) or taken[-1])
@@ -162,6 +163,7 @@ def test_without_data_the_posterior_is_the_prior(rank, monkeypatch):
             assert abs(below.where(below < 1) - share).max() < 0.06, name
 
 
+@pytest.mark.slow
 def test_missing_covariates_are_imputed_with_their_uncertainty(data, fit):
     patchy = data.assign(rain=data.rain.where(np.arange(len(data)) % 4 == 0))
     with pytest.warns(zoo.ZooWarning, match=r"imputed.*rain \d\d%"):

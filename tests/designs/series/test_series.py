@@ -37,6 +37,7 @@ def test_effort_scales_the_counts(wide):
     np.testing.assert_allclose(estimates(PREY, scaled, columns={"effort": "traps"}), estimates(PREY, wide), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_messy_series_recover_their_parameters():
     rng = np.random.default_rng(0)
     times = [np.sort(rng.uniform(0, end, size)) for end, size in ((30, 25), (12, 9), (20, 15))]
