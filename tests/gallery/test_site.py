@@ -77,6 +77,7 @@ def page(browser, site, request):
 
 
 @pytest.mark.parametrize("page", [DESKTOP], indirect=True)
+@pytest.mark.slow
 def test_every_page_is_whole_at_both_widths(page, site):
     address, folder = site
     names = [path.relative_to(folder).as_posix() for path in folder.rglob("*.html") if path.name != "404.html"]

@@ -67,6 +67,7 @@ def test_a_client_and_its_executor_run_equal_jobs_apart(cluster):
     assert isinstance(dict(workers.run_jobs(float, {"a": ("x",)}, executor=client))["a"], ValueError)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_no_result(cluster, plants, tmp_path):
     client, processes = cluster
 
