@@ -35,10 +35,11 @@ def dial(value: Any) -> Any:
     return pytensor.shared(np.asarray(value, dtype=float), shape=np.shape(value))
 
 
-def scatter(parts: list[tuple[np.ndarray, Any]], shape: tuple[int, ...], rest: Any = 0.0) -> Any:
-    """An array put together from vectors, each with the flat positions that it fills. `rest` fills any others."""
-    others = np.setdiff1d(np.arange(np.prod(shape, dtype=int)), np.concatenate([[], *(where for where, _ in parts)]))
-    parts = [*parts, (others, constant(np.broadcast_to(rest, shape).ravel()[others]))]
+def scatter(parts: list[tuple[np.ndarray, Any]], shape: tuple[int, ...], rest: Any = None) -> Any:
+    """An array put together from vectors, each with the flat positions that it fills. Only `rest` fills any others."""
+    if rest is not None:
+        others = np.setdiff1d(np.arange(np.prod(shape, dtype=int)), np.hstack([[], *(where for where, _ in parts)]))
+        parts = [*parts, (others, constant(np.broadcast_to(rest, shape).ravel()[others]))]
     parts = [(where, values) for where, values in parts if len(where)]
     order = np.argsort(np.concatenate([where for where, _ in parts]))
     flat = pt.concatenate([values for _, values in parts])

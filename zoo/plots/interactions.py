@@ -14,11 +14,11 @@ from zoo.plots import kind
 from zoo.plots.style import BLUE, GREEN, GREY, INK, colour, legend, log_axis, panels, plain
 
 
-def has_matrix(results: Results) -> bool:
+def _has_matrix(results: Results) -> bool:
     return len(results.problem.data.neighbors) > 1 and ("species", "neighbor") in results.dims.values()
 
 
-@kind("The median effect of each column's species on each row's.", has_matrix)
+@kind("The median effect of each column's species on each row's.", _has_matrix)
 def interactions(results: Results, parameter: str | None = None) -> Figure:
     data = results.problem.data
     matrices = [name for name, dims in results.dims.items() if dims == ("species", "neighbor")]

@@ -46,7 +46,7 @@ def _sensitivity(results: Results) -> dict[str, Any]:
 
 def write_report(results: Results, path: str | os.PathLike[str]) -> Path:
     """Write the verdict, the estimates, the figures and a methods paragraph as one HTML file."""
-    problem = results.problem
+    problem, kinds = results.problem, plots.kinds(results)
     page = _TEMPLATES.get_template("report.html").render(
         entry=problem.entry,
         source=Path(problem.table.source).name,
@@ -54,10 +54,10 @@ def write_report(results: Results, path: str | os.PathLike[str]) -> Path:
         results=results,
         methods=methods,
         equations=[Markup(as_mathml(latex, block=True)) for latex in problem.entry.equations],
-        has_matrix="interactions" in plots.kinds(results),
+        has_matrix="interactions" in kinds,
         meanings=methods.meanings(problem, results.table.index),
         estimates=estimates(summary(results, 0.9), results.truth, results.settings.method),
-        figures=[_figure(results, name, kind.caption) for name, kind in plots.kinds(results).items()],
+        figures=[_figure(results, name, kind.caption) for name, kind in kinds.items()],
         sensitivity=_sensitivity(results),
     )
     return write_whole(path, page.encode())

@@ -140,7 +140,7 @@ def _state_space(grid: _Grid, spread: Any) -> Any:
     offset = first_mean * constant(1.0 * begins)
     variance = noise**2 * constant(data.durations[:, None]) + first_variance * constant(1.0 * begins)
 
-    z = scatter([(np.flatnonzero(free), blueprint.standard(pm.Flat, "state_z", free.sum()))], free.shape)
+    z = scatter([(np.flatnonzero(free), blueprint.standard(pm.Flat, "state_z", free.sum()))], free.shape, 0.0)
     keep = 1 / (1 + information * variance)
     push = (keep * (offset + variance * weighted) + pt.sqrt(keep * variance) * z) * constant(1.0 * free)
     if declared.any():

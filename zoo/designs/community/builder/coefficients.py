@@ -119,7 +119,7 @@ def declare_coefficients(blueprint: Blueprint, data: CommunityData, fitted: Regr
     for name, quantity in fitted.quantities.items():
         free = _unbounded(quantity)
         parts = blueprint.parts(quantity, ~free, near=guesses[name])
-        blocks.append(_by_species(quantity, scatter(parts, free.shape)))
+        blocks.append(_by_species(quantity, scatter(parts, free.shape, 0.0)))
     rows = pt.concatenate(blocks, axis=1)
     free = np.hstack([_by_species(q, _unbounded(q)) for q in fitted.quantities.values()])
     if free.any():
@@ -129,7 +129,7 @@ def declare_coefficients(blueprint: Blueprint, data: CommunityData, fitted: Regr
             root[i][np.ix_(own, own)] = whitening * (np.arange(own.sum()) >= np.arange(own.sum())[:, None])
             projection[i][np.ix_(own, ~own)] = -whitening @ whitening.T @ precision[np.ix_(own, ~own)]
         z = blueprint.standard(pm.Flat, "coefficient_z", free.sum(), latent=False)
-        z = scatter([(np.flatnonzero(free), z)], free.shape)
+        z = scatter([(np.flatnonzero(free), z)], free.shape, 0.0)
         moves = (root * z[:, None]).sum(axis=2) + (projection * (rows - fitted.estimate)[:, None]).sum(axis=2)
         rows = rows + fitted.estimate * free + moves
     values = fitted.split(rows)

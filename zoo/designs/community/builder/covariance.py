@@ -51,7 +51,7 @@ def _loadings(blueprint: Blueprint[CommunityData], start: np.ndarray) -> Any:
     logs = blueprint.standard(pm.Flat, "loading_log", rank, latent=False, start=np.log(sizes), step=0.2)
     pm.Potential("loading_prior", ((rank - np.arange(rank)) * logs - 0.5 * (pt.exp(logs) / sd) ** 2).sum())
     parts = [(np.flatnonzero(below), z), (np.flatnonzero(diagonal), pt.exp(logs))]
-    return pt.dot(basis, scatter(parts, start.shape))
+    return pt.dot(basis, scatter(parts, start.shape, 0.0))
 
 
 def declare_covariance(blueprint: Blueprint[CommunityData], residuals: np.ndarray) -> Any:
