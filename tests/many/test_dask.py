@@ -1,12 +1,13 @@
 """A real Dask scheduler and two workers, on this machine alone."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
 import time
 import uuid
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -70,20 +71,23 @@ def test_a_client_and_its_executor_run_equal_jobs_apart(cluster):
 @pytest.mark.slow
 def test_a_killed_worker_changes_no_result(cluster, plants, tmp_path):
     client, processes = cluster
+    chosen = tmp_path / "chosen"
 
-    def busy_worker():
-        names = {address: own["name"] for address, own in client.scheduler_info()["workers"].items()}
-        return next((names[address] for address, tasks in client.processing().items() if tasks), None)
+    class DieOnSecondFit(distributed.WorkerPlugin):
+        """The first worker to begin a second fit is killed. With six fits on two workers, one must."""
 
-    def kill_one():
-        until(lambda: any(tmp_path.glob("*.nc")))
-        processes[until(busy_worker)].kill()
-        return len(list(tmp_path.glob("*.nc")))
+        begun = 0
 
-    with ThreadPoolExecutor(1) as thread:
-        killing = thread.submit(kill_one)
-        remote = zoo.fit_many(MODEL, plants, "site", scheduler=client.scheduler.address, out=tmp_path, **OPTIONS)
-    assert 0 < killing.result() < 6
+        def transition(self, key, start, finish, **_):
+            self.begun += finish == "executing"
+            if self.begun == 2:
+                with suppress(FileExistsError):
+                    chosen.touch(exist_ok=False)
+                    os._exit(9)
+
+    client.register_plugin(DieOnSecondFit())
+    remote = zoo.fit_many(MODEL, plants, "site", scheduler=client.scheduler.address, out=tmp_path / "fits", **OPTIONS)
+    assert until(lambda: processes["one"].poll() or processes["two"].poll()) == 9
     until(lambda: len(client.nthreads()) == 1)
     local = zoo.fit_many(MODEL, plants, "site", workers=1, **OPTIONS)
     assert list(remote) == list(range(6)) and not remote.failures
