@@ -1,6 +1,6 @@
 """A PyMC model under construction, with what inference needs to know beside it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, Generic
@@ -9,6 +9,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pytensor.graph.traversal import toposort
 
 from zoo.builders import counts
 from zoo.problem import D, Problem, Quantity, Rng, detection_limits, quantile, truncated
@@ -33,6 +34,16 @@ def constant(value: Any) -> Any:
 def dial(value: Any) -> Any:
     """A value that inference may turn after the model is built."""
     return pytensor.shared(np.asarray(value, dtype=float), shape=np.shape(value))
+
+
+def substituted(graphs: list[Any], given: Mapping[Any, Any]) -> list[Any]:
+    """PyTensor's `graph_replace` fails where one of the variables to replace depends on another."""
+    graphs, copies = [pt.as_tensor(graph) for graph in graphs], dict(given)
+    for node in toposort(graphs, blockers=list(given)):
+        if any(x in copies for x in node.inputs):
+            copy = node.clone_with_new_inputs([copies.get(x, x) for x in node.inputs])
+            copies.update(zip(node.outputs, copy.outputs, strict=True))
+    return [copies.get(graph, graph) for graph in graphs]
 
 
 def scatter(parts: list[tuple[np.ndarray, Any]], shape: tuple[int, ...], rest: Any = None) -> Any:
@@ -85,6 +96,18 @@ class Guide:
 
 
 @dataclass(frozen=True)
+class Shear:
+    """Coordinates for the sampler alone: the unconstrained value of `free` is `shift + scale * u`, and `u` starts at 0.
+
+    Both are graphs of the other unknowns, as any earlier shears leave them.
+    """
+
+    free: Free
+    shift: Any
+    scale: Any = 1.0
+
+
+@dataclass(frozen=True)
 class Pace:
     """The settings of the first round of sampling. Paths have at most `2**depth` steps."""
 
@@ -102,7 +125,8 @@ class Blueprint(Generic[D]):
 
     `anchor`, from 0 to 1, pulls a deterministic path toward the counts while a start is sought. `states` are
     too large to keep for every draw. A builder whose priors are potentials gives `draw_prior`. One that knows
-    its posterior's shape sets the `pace`.
+    its posterior's shape sets the `pace`, and any `shears`. Unknowns that are `detached` are standard normal under
+    the posterior, whatever the others are.
     """
 
     problem: Problem[D]
@@ -111,6 +135,8 @@ class Blueprint(Generic[D]):
     results: dict[str, tuple[Any, tuple[str, ...]]] = field(default_factory=dict)
     workings: dict[str, Any] = field(default_factory=dict)
     guides: list[Guide] = field(default_factory=list)
+    shears: list[Shear] = field(default_factory=list)
+    detached: Free | None = None
     anchor: Any = None
     pace: Pace = field(default_factory=Pace)
     states: dict[str, Any] = field(default_factory=dict)
@@ -196,6 +222,9 @@ class Blueprint(Generic[D]):
                 value = self.vector(name, prior, (low, high), start, 1.0, latent, quantity.name) * constant(scale)
             parts.append((where, value))
         return parts
+
+    def unknowns_of(self, parameter: str) -> list[Free]:
+        return [free for free in self.free if free.parameter == parameter]
 
     def declare(self, quantity: Quantity) -> Any:
         return scatter(self.parts(quantity), quantity.given.shape)

@@ -35,8 +35,8 @@ def dataset(name: str) -> pd.DataFrame:
     Parameters
     ----------
     name : str
-        "bbs_north_carolina", "caracoles", "gause_paramecium", "isle_royale", "lynx_hare", "norwegian_cod" or
-        "redstart".
+        "bbs_north_carolina", "caracoles", "gause_paramecium", "isle_royale", "lake_plankton", "lynx_hare",
+        "norwegian_cod" or "redstart".
 
     Returns
     -------
@@ -155,6 +155,14 @@ _SOURCES = {
         lambda table: table.astype({"Year": "int64"}),
         "The Isle Royale wolf and moose project (Vucetich & Peterson 2010), with weather from the Western Regional "
         "Climate Center; from the R package MARSS by Holmes, Ward & Scheuerell (GPL-2).",
+    ),
+    "lake_plankton": _Source(
+        "cran/MARSS",
+        "11800327da74a33fc1b1f86dbac7947fc25e3310",
+        {"data/ivesDataByWeek.rda": "c89ec19686a6779a846a72d464db5f72dad3283c41bc8956e511f47da45a64d4"},
+        lambda table: table.astype(dict.fromkeys(("Year", "Study week", "Year week"), "int64")),
+        "West Long Lake in Ives, Dennis, Cottingham & Carpenter (2003), from the R package MARSS by Holmes, Ward & "
+        "Scheuerell (GPL-2).",
     ),
     "lynx_hare": _Source(
         "stan-dev/example-models",

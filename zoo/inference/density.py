@@ -2,16 +2,19 @@
 
 import copy
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 
-from zoo.builders.blueprint import Blueprint, Free, dial, double_precision
+from zoo.builders.blueprint import Blueprint, Free, constant, dial, double_precision, substituted
 from zoo.errors import ZooError
 from zoo.inference.bending import NO_BENDS, Bends
 from zoo.inference.engine.lowering import evaluate
 from zoo.inference.engine.support import Unsupported
+from zoo.inference.engine.tape import Program
 from zoo.inference.results import LOG_LIKELIHOOD, LOG_PRIOR
 from zoo.inference.routes import Graphs
 from zoo.inference.routes.compiled import Compiled, Functions
@@ -31,30 +34,87 @@ class Density:
         self.blueprint, model = blueprint, blueprint.model
         if not blueprint.free:
             raise ZooError("Every parameter is fixed, so there is nothing to fit. Give at least one a distribution.")
-        self._sizes = [len(free.start) for free in blueprint.free]
-        self._step = np.concatenate([free.step for free in blueprint.free])
-        self.latent = np.repeat([free.latent for free in blueprint.free], self._sizes)
-        self.parameters = np.repeat([free.parameter for free in blueprint.free], self._sizes)
-        self.variables = np.repeat([free.variable.name for free in blueprint.free], self._sizes)
-        self.size = sum(self._sizes)
+        self._lay_out(blueprint.free)
         self.prior_weight = dial(1.0)
 
         priors = {free.variable for free in blueprint.free if not free.latent}
-        variables = [*model.basic_RVs, *model.potentials]
-        self._terms = {v: term.sum() for v, term in zip(variables, model.logp(variables, sum=False), strict=True)}
+        # `Model.logp` rewrites a copy of the graph for the data and keeps another for the potentials, so it is asked
+        # only for the priors. Otherwise the states would be computed twice.
+        terms = dict(zip(model.free_RVs, model.logp(model.free_RVs, sum=False), strict=True))
+        terms |= {v: pm.logp(v, model.rvs_to_values[v]) for v in model.observed_RVs}
+        self._terms = {v: term.sum() for v, term in (terms | {v: v for v in model.potentials}).items()}
         self._values = [model.rvs_to_values[free.variable] for free in blueprint.free]
         pairs = zip(blueprint.free, self._values, strict=True)
         natural = {free.variable: self._transformed(free, value, "backward") for free, value in pairs}
         logp = pt.add(0.0, *(term * (self.prior_weight if v in priors else 1) for v, term in self._terms.items()))
         kept = {name: value for name, (value, _) in blueprint.results.items()} | blueprint.workings | blueprint.states
         self._graphs = Graphs(self._values, self._sizes, self._step, natural, logp, kept)
+        self._sheared: list[Any] = []
+        self.whole = self
         self.notes: list[str] = []
-        self._fallback: Functions | None = None
+        self._fallback = False
+        self._program: Program | Compiled | None = None
+        self._flattened: Flattened | None = None
+        self._functions: Functions | None = None
         if backend == "pytensor":
             self._use_pytensor('as backend="pytensor" asks')
         elif fault := cache_fault():
             self._use_pytensor(f"as the private parts of Numba that keep the zoo's engine have changed ({fault})")
-        self.refresh()
+
+    def _lay_out(self, unknowns: list[Free]) -> None:
+        self._free, self._sizes = unknowns, [len(free.start) for free in unknowns]
+        self._step = np.concatenate([free.step for free in unknowns])
+        self.latent = np.repeat([free.latent for free in unknowns], self._sizes)
+        self.parameters = np.repeat([free.parameter for free in unknowns], self._sizes)
+        self.variables = np.repeat([free.variable.name for free in unknowns], self._sizes)
+        self.size = sum(self._sizes)
+
+    def _over(self, unknowns: list[Free], values: list[Any], defined: dict[Any, Any], jacobian: Any) -> "Density":
+        """The same model over other `values`, in terms of which the present ones are `defined`."""
+        other, graphs = copy.copy(self), self._graphs
+        other._lay_out(unknowns)
+        natural = defined | graphs.natural
+        other._graphs = Graphs(values, other._sizes, other._step, natural, graphs.logp + jacobian, graphs.kept)
+        other._program = other._flattened = other._functions = None
+        return other
+
+    @double_precision()
+    def for_sampling(self) -> "Density":
+        """The same posterior in the builder's sheared coordinates, and without any detached unknowns.
+
+        Its `whole` has those too, after the others.
+        """
+        blueprint, density = self.blueprint, self
+        if blueprint.shears:
+            values = [value.type() for value in self._values]
+            now, jacobian = dict(zip(self._values, values, strict=True)), 0.0
+            for shear in blueprint.shears:
+                given, value = dict(now), blueprint.model.rvs_to_values[shear.free.variable]
+                for variable, natural in self._graphs.natural.items():
+                    given[variable] = variable.type.filter_variable(substituted([natural], given)[0])
+                shift, scale = substituted([shear.shift, shear.scale], given)
+                now[value] = value.type.filter_variable(shift + scale * now[value])
+                jacobian += pt.log(scale).sum()
+            sheared = [shear.free.variable for shear in blueprint.shears]
+            unknowns = [replace(x, step=np.ones(len(x.step))) if x.variable in sheared else x for x in self._free]
+            density = self._over(unknowns, values, now, jacobian)
+            density.whole, density._sheared = density, sheared
+        if blueprint.detached and len(self._free) > 1 and density._is_detached(len(blueprint.detached.start)):
+            *values, last = density._graphs.values
+            density = density._over(density._free[:-1], values, {last: constant(blueprint.detached.start)}, 0.0)
+        return density
+
+    def _is_detached(self, count: int) -> bool:
+        """Whether the last unknowns are as the builder says, which rests on a claim in the model's entry."""
+        start, z = self.start(), np.random.default_rng(0).normal(size=count)
+        gap = self(start)[0] - self(np.append(start[:-count], z))[0]
+        return bool(abs(gap - z @ z / 2) < 1e-6 * count)
+
+    def filled(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Points of `whole`, with draws of any detached unknowns."""
+        if self.whole.size == self.size:
+            return points
+        return np.concatenate([points, rng.normal(size=(*points.shape[:-1], self.whole.size - self.size))], axis=-1)
 
     def _log_prior(self) -> Any:
         """The priors that the user could have chosen otherwise, up to a constant: not those of states or effects.
@@ -84,24 +144,31 @@ class Density:
         return getattr(transform, direction)(value, *free.variable.owner.inputs) if transform else value
 
     def bent(self, bends: Bends) -> "Density":
-        """The same posterior over straightened coordinates."""
-        if bends is NO_BENDS:
-            return self
+        """The same log density over straightened coordinates. Its `values` still take the present ones."""
         other = copy.copy(self)
-        other.refresh(bends)
+        other._program = self._attempt(lambda route: route.program(bends))
         return other
 
-    def refresh(self, bends: Bends = NO_BENDS) -> None:
+    def refresh(self) -> None:
         """Take up changes to the model's dials."""
-        self._bends = bends
-        if self._fallback is None:
+        for density in (self, self.whole):
+            density._program = density._flattened = None
+
+    def _attempt(self, use: Callable[[Flattened | Functions], Any]) -> Any:
+        """Do something by the engine or, failing that, by PyTensor. Each does its work only when first asked."""
+        if not self._fallback:
             try:
-                self._route: Flattened | Compiled = Flattened(self._graphs, bends)
+                self._flattened = self._flattened or Flattened(self._graphs)
+                return use(self._flattened)
             except Exception as error:
                 self._fall_back(error)
-        if self._fallback is not None:
-            self._route = Compiled(self._fallback, bends)
-        self.program = self._route.program
+        self._functions = self._functions or Functions(self._graphs, self.notes)
+        return use(self._functions)
+
+    @property
+    def program(self) -> Program | Compiled:
+        self._program = self._program or self._attempt(lambda route: route.program(NO_BENDS))
+        return self._program
 
     def _fall_back(self, error: Exception) -> None:
         """Whatever stopped the engine, PyTensor defines the model. Only a lack of memory would stop that too."""
@@ -112,7 +179,7 @@ class Density:
 
     def _use_pytensor(self, reason: str) -> None:
         self.notes.append(f"The fit used PyTensor's compiler, {reason}. That is slower, and gives the same answer.")
-        self._fallback = Functions(self._graphs, self.notes)
+        self._fallback = True
 
     @double_precision()
     def log_terms(self, points: np.ndarray) -> dict[str, np.ndarray]:
@@ -120,12 +187,7 @@ class Density:
         return self._evaluate(points, {LOG_PRIOR: self._log_prior(), LOG_LIKELIHOOD: self._log_likelihood()})
 
     def _evaluate(self, points: np.ndarray, graphs: dict[str, Any]) -> dict[str, np.ndarray]:
-        try:
-            values = self._route.values(points.reshape(-1, self.size), graphs)
-        except Unsupported as error:
-            self._fall_back(error)
-            self.refresh(self._bends)
-            return self._evaluate(points, graphs)
+        values = self._attempt(lambda route: route.values(points.reshape(-1, self.size), graphs))
         return {name: x.reshape(points.shape[:-1] + x.shape[1:]) for name, x in values.items()}
 
     def set(self, variable: Any, value: Any) -> None:
@@ -143,11 +205,12 @@ class Density:
 
     @double_precision()
     def _unconstrain(self, values: Callable[[Free], np.ndarray]) -> np.ndarray:
-        blocks = [self._transformed(free, pt.as_tensor(values(free)), "forward") for free in self.blueprint.free]
+        blocks = [self._transformed(free, pt.as_tensor(values(free)), "forward") for free in self._free]
         return np.concatenate([evaluate(block) for block in blocks], axis=-1) / self._step
 
     def start(self) -> np.ndarray:
-        return self._unconstrain(lambda free: free.start)
+        sheared = np.isin(self.variables, [variable.name for variable in self._sheared])
+        return np.where(sheared, 0.0, self._unconstrain(lambda free: free.start))
 
     def prior_points(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return self._unconstrain(lambda free: free.draw(rng, count))

@@ -38,6 +38,8 @@ def _explore(density: Density, settings: Settings, rng: Rng, rough: bool = False
     if density.blueprint.states and settings.method != "nuts":
         name = density.blueprint.problem.entry.name
         raise ZooError(f'{name} has censored states, which are far from normal. Use method="nuts".')
+    if settings.method == "nuts":
+        density = density.for_sampling()
     if not (ends := climb(density, rng)):
         raise ZooError(
             "No parameter values could be found at which this model can produce the data. "

@@ -143,7 +143,7 @@ def run_nuts(density: Density, modes: list[Mode], settings: Settings, rng: Rng, 
     def near_a_mode(rng: Rng) -> np.ndarray:
         return homes[rng.integers(len(homes))].nearby(density, rng)
 
-    pilot = _pilot(density, near_a_mode, rng, settings.progress) if blueprint.workings else None
+    pilot = _pilot(density, near_a_mode, rng, settings.progress) if blueprint.workings or blueprint.shears else None
     start: Start = near_a_mode if pilot is None else lambda rng: rng.choice(pilot)
     first, bendable = blueprint.pace, _bendable(density)
     draws, tune, depth = settings.draws or first.draws, settings.tune or first.tune, first.depth
@@ -159,12 +159,31 @@ def run_nuts(density: Density, modes: list[Mode], settings: Settings, rng: Rng, 
         # The log density is that of the sampler's coordinates, which may differ between rounds.
         split, warnings = _mode_remarks(modes, chains)
         chains = earlier.followed_by(chains) if earlier else chains
-        values = completed(problem, density.values(chains.points, blueprint.results), 2)
+        points = density.filled(chains.points, rng)
+        values = completed(problem, density.whole.values(points, blueprint.results), 2)
         dims = all_dims(blueprint.dims, values)
         rows = free_elements(problem, pooled(values), dims)
         table = pd.DataFrame(mixing(rows.to_numpy().reshape(settings.chains, draws, -1)), index=rows.columns)
         faults = _faults(table, chains, acceptance)
 
+        import os
+
+        if os.environ.get("V"):
+            print(
+                "   round",
+                rounds,
+                draws,
+                acceptance,
+                "steps %.0f" % chains.stats["n_steps"].mean(),
+                "div",
+                (chains.stats["diverging"] & ~chains.blocked).sum(),
+                "blocked",
+                chains.blocked.sum(),
+                "ess %.0f %.0f" % (table.ess_bulk.min(), table.ess_tail.min()),
+                table.ess_bulk.idxmin(),
+                "rhat %.3f" % table.r_hat.max(),
+                flush=True,
+            )
         near_miss = (chains.stats["diverging"] & ~chains.blocked).mean() <= NEAR_MISS
         targets = ACCEPTANCE if near_miss and first.depth == FULL_DEPTH else ACCEPTANCE[:-1]
         smaller = [x for x in targets if x > acceptance and "divergent" in faults and not settings.target_accept]
@@ -184,10 +203,10 @@ def run_nuts(density: Density, modes: list[Mode], settings: Settings, rng: Rng, 
             draws = int(min(MAX_DRAWS, draws * factor))
         tune, depth = (tune, depth) if earlier else (settings.tune or 2 * first.tune, min(depth + 2, FULL_DEPTH))
 
-    thinned = pooled({"points": chains.points}, STATE_DRAWS)["points"]
+    thinned = pooled({"points": points}, STATE_DRAWS)["points"]
     said = f"Sampled {settings.chains} chains of {draws:,} draws after {tune:,} of tuning, with seed {settings.seed}"
     notes = [f"{said}." if rounds == 1 else f"{said}; it took {rounds} rounds."]
     settings = settings.model_copy(update={"draws": draws, "tune": tune, "target_accept": acceptance})
-    stats = chains.stats | density.log_terms(chains.points)
-    states = {name: _compact(x) for name, x in density.values(thinned, blueprint.states).items()}
+    stats = chains.stats | density.whole.log_terms(points)
+    states = {name: _compact(x) for name, x in density.whole.values(thinned, blueprint.states).items()}
     return Run(values, table, settings, [*split, *faults.values()], warnings, notes, stats, failed, states=states)

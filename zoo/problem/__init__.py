@@ -48,6 +48,11 @@ class Problem(Generic[D]):
     def stationary(self) -> bool:
         return starts_stationary(self.entry, self.options)
 
+    @property
+    def linear_and_normal(self) -> bool:
+        """Whether, given the parameters, any hidden states have a normal distribution."""
+        return self.entry.log_linear and self.options.observation == "lognormal" and bool(self.data.observed.all())
+
     def expected(self, draws: Draws) -> np.ndarray:
         return self.design.expected(self.entry, draws, self.data)
 

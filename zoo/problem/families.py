@@ -25,6 +25,8 @@ class Family:
     pymc: Any = None
     precision: Any = None
     variance: Callable[[Any, Any], Any] | None = None
+    # The dispersion grows as this power of the noise's standard deviation.
+    noise_power: int = 1
     censors_zeros: bool = False
     in_data_units: bool = False
     below_zero: bool = False
@@ -54,6 +56,7 @@ FAMILIES = {
         draw=lambda rng, mu, d: _poisson(rng, mu * rng.gamma(d, 1 / d, mu.shape)),
         precision=lambda y, d: 1 / (1 / y + 1 / d),
         variance=lambda mu, d: mu + mu**2 / d,
+        noise_power=-2,
     ),
     "lognormal": Family(
         counts=False,

@@ -4,6 +4,7 @@ import ast
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from zoo.errors import ZooError, unknown
@@ -83,6 +84,7 @@ class Prior:
     def arguments(self) -> dict[str, float]:
         return dict(zip(DISTRIBUTIONS[self.family].arguments, self.values, strict=True))
 
+    @lru_cache(256)  # noqa: B019
     def scipy(self) -> Any:
         from scipy import stats
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import sys
 from typing import Any
 
 import llvmlite.binding
@@ -12,10 +13,16 @@ from numba.extending import intrinsic
 from pytensor.graph import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
+from zoo.solver import lookahead, stepping
 from zoo.solver.kernel import Kernel
 from zoo.solver.packing import Packed
-from zoo.solver.path import Path, PathGradient
+from zoo.solver.path import Lookahead, LookaheadGradient, Path, PathGradient
 from zoo.solver.stepping import backward, forward
+
+
+def _key(name: str) -> str:
+    sources = "".join(inspect.getsource(module) for module in (stepping, lookahead, sys.modules[__name__]))
+    return hashlib.sha256((name + sources).encode()).hexdigest()
 
 
 def _linked(kernel: Kernel, name: str) -> tuple[Any, str]:
@@ -31,8 +38,7 @@ def _linked(kernel: Kernel, name: str) -> tuple[Any, str]:
 
         return types.int64(), generate
 
-    sources = "".join(inspect.getsource(inspect.getmodule(code)) for code in (forward.py_func, _linked))  # type: ignore[arg-type]
-    return address, hashlib.sha256((symbol + sources).encode()).hexdigest()
+    return address, _key(symbol)
 
 
 @register_funcify_and_cache_key(Path)
@@ -51,10 +57,23 @@ def _compile_gradient(op: PathGradient, node: Apply, **kwargs: Any) -> tuple[Any
     (address, key), continuous = _linked(op.kernel, "pullback"), op.kernel.digits > 0
 
     @numba_njit
-    def gradient(theta: Any, keep: Any, duration: Any, tape: Any, to_predicted: Any) -> Any:
-        return backward(address(), continuous, theta.copy(), keep.copy(), duration.copy(), tape, to_predicted.copy())
+    def gradient(theta: Any, keep: Any, push: Any, duration: Any, results: Any, tape: Any, to: Any) -> Any:
+        arrays = (theta.copy(), keep.copy(), duration.copy(), results.copy(), tape.copy(), to.copy())
+        return backward(address(), continuous, push.shape[1], *arrays)
 
     return gradient, key
+
+
+@register_funcify_and_cache_key(Lookahead)
+@register_funcify_and_cache_key(LookaheadGradient)
+def _compile_lookahead(op: Any, node: Apply, **kwargs: Any) -> tuple[Any, str]:
+    function = lookahead.forward if isinstance(op, Lookahead) else lookahead.backward
+
+    @numba_njit
+    def filtered(a: Any, b: Any, c: Any, d: Any) -> Any:
+        return function(a.copy(), b.copy(), c.copy(), d.copy())
+
+    return filtered, _key(type(op).__name__)
 
 
 @register_funcify_and_cache_key(Packed)

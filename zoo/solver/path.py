@@ -1,4 +1,4 @@
-"""The compiled stepper as a differentiable PyTensor operation."""
+"""The compiled stepper and filter as differentiable PyTensor operations."""
 
 from typing import Any
 
@@ -7,8 +7,18 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
 
+from zoo.solver import lookahead
 from zoo.solver.kernel import Kernel
 from zoo.solver.stepping import backward, forward
+
+
+def _copies(inputs: list[np.ndarray]) -> list[np.ndarray]:
+    return [np.array(array, order="C") for array in inputs]
+
+
+def _store(outputs: list[list[Any]], values: tuple[np.ndarray, ...]) -> None:
+    for cell, value in zip(outputs, values, strict=True):
+        cell[0] = value
 
 
 class _KernelOp(Op):
@@ -22,23 +32,20 @@ class _KernelOp(Op):
 
 
 class Path(_KernelOp):
-    """`stepping.forward`: (theta, keep, push, duration, present) to (predicted, tape). Make one for each use."""
+    """`stepping.forward`: (theta, keep, push, duration, present) to (results, tape)."""
 
     def make_node(self, *inputs: Any) -> Apply:
-        tensors = [pt.as_tensor(value) for value in inputs]
-        return Apply(self, tensors, [tensors[2].type(), pt.dmatrix()])
+        return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dmatrix(), pt.dmatrix()])
 
     def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
-        arrays = (np.array(array, order="C") for array in inputs)
-        outputs[0][0], outputs[1][0] = forward(self.kernel.address("rate"), self.kernel.digits, *arrays)
+        _store(outputs, forward(self.kernel.address("rate"), self.kernel.digits, *_copies(inputs)))
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[True, False]] * 3 + [[False, False]] * 2
 
     def L_op(self, inputs: list[Any], outputs: list[Any], gradients: list[Any]) -> list[Any]:
-        theta, keep, _, duration, _ = inputs
-        to_theta, to_push = PathGradient(self.kernel)(theta, keep, duration, outputs[1], gradients[0])
-        return [to_theta, to_push * outputs[0], to_push, DisconnectedType()(), DisconnectedType()()]
+        found = PathGradient(self.kernel)(*inputs[:4], *outputs, gradients[0])
+        return [*found, DisconnectedType()(), DisconnectedType()()]
 
     # PyTensor 3's name for the same method.
     pullback = L_op
@@ -46,8 +53,39 @@ class Path(_KernelOp):
 
 class PathGradient(_KernelOp):
     def make_node(self, *inputs: Any) -> Apply:
-        return Apply(self, list(inputs), [inputs[0].type(), inputs[1].type()])
+        return Apply(self, list(inputs), [x.type() for x in inputs[:3]])
 
     def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
-        arrays = (np.array(array, order="C") for array in inputs)
-        outputs[0][0], outputs[1][0] = backward(self.kernel.address("pullback"), self.kernel.digits > 0, *arrays)
+        theta, keep, push, *rest = _copies(inputs)
+        settings = (self.kernel.address("pullback"), self.kernel.digits > 0, push.shape[1])
+        _store(outputs, backward(*settings, theta, keep, *rest))
+
+
+class Lookahead(Op):
+    """`lookahead.forward`: (lines, variance, information, weighted) to (results, notes)."""
+
+    __props__ = ()
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dmatrix(), pt.dmatrix()])
+
+    def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
+        _store(outputs, lookahead.forward(*_copies(inputs)))
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[True, False]] * 4
+
+    def L_op(self, inputs: list[Any], outputs: list[Any], gradients: list[Any]) -> list[Any]:
+        return list(LookaheadGradient()(*inputs[:2], outputs[1], gradients[0]))
+
+    pullback = L_op
+
+
+class LookaheadGradient(Op):
+    __props__ = ()
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, list(inputs), [inputs[0].type(), *(inputs[1].type() for _ in range(3))])
+
+    def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
+        _store(outputs, lookahead.backward(*_copies(inputs)))

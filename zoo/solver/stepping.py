@@ -32,6 +32,10 @@ _A = np.array(
 )
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 ARGUMENTS = 7
+# The commonest case, one species with hidden states, gets its own copy of each function, whose loops then vanish.
+# The sizes are typed, or Numba would work through the function twice.
+ONE, TWO = np.int64(1), np.int64(2)
+inlined = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 @intrinsic
@@ -55,8 +59,10 @@ def _abundance(x: float, present: float) -> float:
     return np.exp(max(x, VANISHED)) if present else 0.0
 
 
-@cached_njit(nogil=True, error_model="numpy")
-def forward(
+@inlined
+def _forward(
+    width: int,
+    span: int,
     rate: int,
     digits: int,
     theta: np.ndarray,
@@ -65,16 +71,9 @@ def forward(
     duration: np.ndarray,
     present: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Predict each node from the one before, where its state is `keep * prediction + push`.
-
-    A step may err by `10 ** -digits` in log abundance, which is a relative error of abundance, whatever its
-    units. With no digits, time is discrete. A node with no duration begins a series, and its prediction is 0.
-    After a failed solve the rest of that series is NaN. The tape has a row a step: its node, its length, and
-    the abundances at its stages.
-    """
     continuous, tolerance = digits > 0, 10.0**-digits
-    nodes, width = keep.shape
-    predicted = np.zeros((nodes, width))
+    nodes = len(push)
+    predicted = np.zeros((nodes, width * min(span, 2)))
     tape = np.empty((nodes * (8 if continuous else 1), 2 + (6 if continuous else 2) * width))
     n, slope, x = np.empty((7, width)), np.empty((7, width)), np.zeros((3, width))
     taken, step, failed = 0, 0.0, False
@@ -135,31 +134,57 @@ def forward(
                 predicted[k, i] = np.nan
             if duration[k] <= 0:
                 x[2, i] = x[0, i]
-            x[0, i] = keep[k, i] * predicted[k, i] + push[k, i]
+            x[0, i] = (keep[k, i] if span == 1 else 1.0) * predicted[k, i] + push[k, i]
+        for i in range(width if span > 1 else 0):
+            move = -keep[k, (i + 1) * span - 1]
+            for j in range(width):
+                move -= keep[k, i * span + j] * x[0, j]
+            for j in range(span - 1 - width if k else 0):
+                move -= keep[k, i * span + width + j] * x[2, j]
+            x[0, i] += move
+            predicted[k, i], predicted[k, width + i] = move, x[0, i]
     return predicted, tape[:taken]
 
 
-@cached_njit(nogil=True, error_model="numpy")
-def backward(
+@inlined
+def _backward(
+    width: int,
+    span: int,
     pullback: int,
     continuous: bool,
     theta: np.ndarray,
     keep: np.ndarray,
     duration: np.ndarray,
+    results: np.ndarray,
     tape: np.ndarray,
-    to_predicted: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The gradients with respect to `theta` and `push`, given that with respect to the predictions."""
-    nodes, width = keep.shape
-    to_theta, to_state = np.zeros(theta.shape), np.zeros((nodes, width))
+    to_results: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    nodes, pulled = len(keep), span > 1
+    to_theta, to_keep, to_state = np.zeros(theta.shape), np.zeros(keep.shape), np.zeros((nodes, width))
     to_stage, work = np.empty((6, width)), np.empty((3, width))
     at = len(tape) - 1
-    for k in range(nodes - 1, 0, -1):
+    for k in range(nodes - 1, -1, -1):
+        if pulled:
+            for i in range(width):
+                to_state[k, i] += to_results[k, width + i]
+            for i in range(width - 1, -1, -1):
+                to_move = to_results[k, i] + to_state[k, i]
+                to_keep[k, (i + 1) * span - 1] = -to_move
+                for j in range(width):
+                    to_keep[k, i * span + j] = -to_move * (results[k, width + j] - (results[k, j] if j >= i else 0.0))
+                    to_state[k, j] -= to_move * keep[k, i * span + j]
+                for j in range(span - 1 - width if k else 0):
+                    to_keep[k, i * span + width + j] = -to_move * results[k - 1, width + j]
+                    to_state[k - 1, j] -= to_move * keep[k, i * span + width + j]
+        for i in range(width):
+            if pulled:
+                work[0, i] = to_state[k, i]
+            else:
+                work[0, i] = to_results[k, i] + keep[k, i] * to_state[k, i]
+                to_keep[k, i] = to_state[k, i] * results[k, i]
         if duration[k] <= 0:
             continue
         row = k if len(theta) > 1 else 0
-        for i in range(width):
-            work[0, i] = to_predicted[k, i] + keep[k, i] * to_state[k, i]
         while at >= 0 and tape[at, 0] == k:
             for stage in range(5 if continuous else 0, -1, -1):
                 for i in range(width):
@@ -182,4 +207,50 @@ def backward(
             at -= 1
         for i in range(width):
             to_state[k - 1, i] += work[0, i]
-    return to_theta, to_state
+    return to_theta, to_keep, to_state
+
+
+@cached_njit(nogil=True, error_model="numpy")
+def forward(
+    rate: int,
+    digits: int,
+    theta: np.ndarray,
+    keep: np.ndarray,
+    push: np.ndarray,
+    duration: np.ndarray,
+    present: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Predict each node from the one before, where its state is `keep * prediction + push`.
+
+    A step may err by `10 ** -digits` in log abundance, which is a relative error of abundance, whatever its
+    units. With no digits, time is discrete. A node with no duration begins a series, and its prediction is 0.
+    After a failed solve the rest of that series is NaN. The tape has a row a step: its node, its length, and
+    the abundances at its stages.
+
+    If `keep` is wider than `push`, it holds the pulls of `lookahead.forward`. Each state is then its prediction
+    plus `push`, moved by its pull, and the results are the moves and the states side by side.
+    """
+    width = push.shape[1]
+    if width == 1 and keep.shape[1] == 2:
+        return _forward(ONE, TWO, rate, digits, theta, keep, push, duration, present)
+    return _forward(width, keep.shape[1] // width, rate, digits, theta, keep, push, duration, present)
+
+
+@cached_njit(nogil=True, error_model="numpy")
+def backward(
+    pullback: int,
+    continuous: bool,
+    width: int,
+    theta: np.ndarray,
+    keep: np.ndarray,
+    duration: np.ndarray,
+    results: np.ndarray,
+    tape: np.ndarray,
+    to_results: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The gradients with respect to `theta`, `keep` and `push`, given that with respect to the results."""
+    if width == 1 and keep.shape[1] == 2:
+        return _backward(ONE, TWO, pullback, continuous, theta, keep, duration, results, tape, to_results)
+    return _backward(
+        width, keep.shape[1] // width, pullback, continuous, theta, keep, duration, results, tape, to_results
+    )

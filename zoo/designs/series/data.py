@@ -88,6 +88,17 @@ class SeriesData(Data):
     def responses(self) -> list[str]:
         return [self.roles["abundance"]] * len(self.species) if "species" in self.roles else list(self.species)
 
+    def bridged(self, values: np.ndarray) -> np.ndarray:
+        """(node, species) values, with straight lines across each NaN. A series without any gets the species' mean."""
+        frame = pd.DataFrame(values)
+        known, age = frame.notna(), pd.DataFrame(np.broadcast_to(self.age[:, None], frame.shape))
+        (before, then), (after, when) = (
+            [getattr(x.groupby(self.node_series), way)() for x in (frame, age.where(known))]
+            for way in ("ffill", "bfill")
+        )
+        line = before + (after - before) * ((age - then) / (when - then)).fillna(0)
+        return line.fillna(before).fillna(after).fillna(frame.mean()).to_numpy()
+
     def cells(self, series: np.ndarray, times: np.ndarray, species: np.ndarray) -> pd.DataFrame:
         """Places in series, time and species, as the user names them."""
         labels = {"series": np.array(self.series)[series], "time": self.clock.user_time(times)}
@@ -347,17 +358,25 @@ def stand_ins(data: SeriesData) -> np.ndarray:
     return np.maximum(data.observed, detection_limits(data.observed, data.observed_species) / 2)
 
 
+def interval_values(
+    entry: Entry, values: Mapping[str, Any], offsets: Mapping[str, pd.DataFrame], lift: Lift = np.asarray
+) -> dict[str, Any]:
+    """The growth function's parameters, each with a row for each interval, or one row for all."""
+    found = {name: value[None] for name, value in own_parameters(entry, values).items()}
+    for name in offsets:
+        terms, slope = lift(offsets[name].to_numpy()), values[f"{name}_slope"]
+        shift = ((terms[..., None] if values[name].ndim else terms) * slope).sum(axis=1)
+        found[name] = shifted(entry, name, found[name], shift)
+    return found
+
+
 def interval_parameters(
     entry: Entry, values: Mapping[str, Any], offsets: Mapping[str, pd.DataFrame], lift: Lift = np.asarray, xp: Any = np
 ) -> Any:
-    """The growth function's parameters side by side: a row for each interval, or one row for all."""
+    """`interval_values` side by side."""
     rows = len(next(iter(offsets.values()))) if offsets else 1
     blocks = []
-    for name, value in own_parameters(entry, values).items():
-        block = value[None]
-        if name in offsets:
-            terms, slope = lift(offsets[name].to_numpy()), values[f"{name}_slope"]
-            block = shifted(entry, name, block, ((terms[..., None] if value.ndim else terms) * slope).sum(axis=1))
+    for block in interval_values(entry, values, offsets, lift).values():
         block = block[:, None] if block.ndim == 1 else block if block.ndim == 2 else block.reshape((block.shape[0], -1))
         blocks.append(block + lift(np.zeros((rows, 1))) if offsets else block)
     return xp.concatenate(blocks, axis=1)

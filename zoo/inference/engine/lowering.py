@@ -1,6 +1,6 @@
 """Walk a PyTensor graph: evaluate what depends on the data alone, and record the rest on a tape."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -14,7 +14,7 @@ from pytensor.graph import Constant
 from pytensor.graph.traversal import toposort
 
 from zoo.inference.engine import support
-from zoo.inference.engine.machine import PACK, PATH, SWITCH
+from zoo.inference.engine.machine import LOOKAHEAD, PACK, PATH, SWITCH
 from zoo.inference.engine.scalars import ADD, AND, DIV, EQ, LE, LT, MUL, NAMES, POW, SQRT, SUB
 from zoo.inference.engine.support import ASSERTIONS, INCREMENTS, MOVES, Unsupported
 from zoo.inference.engine.tape import Tape
@@ -142,9 +142,13 @@ def _record(tape: Tape, node: Any, inputs: list[Any]) -> list[Any]:
     if kind == "SolveTriangular":
         return [_solve_lower(tape, *x)]
     if kind == "Path":
+        (nodes, width), span = x[2].shape, x[1].size // x[2].size
         addresses = (op.kernel.address("rate"), op.kernel.address("pullback"))
-        settings = (*x[0].shape, x[1].shape[1], op.kernel.digits, *addresses)
-        return [tape.block(PATH, x[1].shape, tuple(x), settings), tape.zero]
+        settings = (nodes, width, span, *x[0].shape, op.kernel.digits, *addresses)
+        return [tape.block(PATH, (nodes, width * min(span, 2)), tuple(x), settings), tape.zero]
+    if kind == "Lookahead":
+        (nodes, width), span = x[1].shape, x[0].size // x[1].size
+        return [tape.block(LOOKAHEAD, (nodes, width * (span + 1)), tuple(x), (nodes, width, span)), tape.zero]
     raise Unsupported(kind)
 
 
@@ -168,9 +172,11 @@ def _outputs(tape: Tape, node: Any, inputs: list[Any]) -> list[Any]:
     return results
 
 
-def lower(tape: Tape, outputs: Sequence[Any], given: Mapping[Any, Any]) -> list[Any]:
-    """The value of each output: an array, or `Varying` where it depends on something so `given`."""
-    values = dict(given)
+def lower(tape: Tape, outputs: Sequence[Any], values: dict[Any, Any]) -> list[Any]:
+    """The value of each output: an array, or `Varying` where it depends on something so given.
+
+    `values` has what is given, and gains all that is found on the way.
+    """
 
     def value(variable: Any) -> Any:
         if variable in values:
@@ -181,7 +187,7 @@ def lower(tape: Tape, outputs: Sequence[Any], given: Mapping[Any, Any]) -> list[
         return variable.data
 
     with np.errstate(all="ignore"):
-        for node in toposort(outputs, blockers=list(given)):
+        for node in toposort(outputs, blockers=list(values)):
             results = _outputs(tape, node, [value(variable) for variable in node.inputs])
             values.update(zip(node.outputs, results, strict=True))
     return [value(variable) for variable in outputs]

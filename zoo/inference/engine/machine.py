@@ -8,277 +8,243 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import carray, njit, types
-from numba.extending import intrinsic
 
-from zoo.inference.engine import scalars
-from zoo.inference.engine.scalars import ADD, DIV, LOG, LOG1P, LT, MUL, SUB, slopes, value
+from zoo.inference.engine import elementwise, memory, scalars, vectors
+from zoo.inference.engine.memory import Pointer, after, count_one, integers_at, numbers_at, slots_at, still_needed, swap
+from zoo.inference.engine.scalars import DIV, EXP, LT, MUL, SUB
 from zoo.runtime.cache import cached_cfunc
-from zoo.solver import stepping
+from zoo.solver import lookahead, stepping
 
-SWITCH, SUM, DOT, GRAM, PACK, PATH = range(100, 106)
-# An instruction: its operation, first slot and length, five operands' places in `index`, six settings,
-# and whether each of the first two operands is a run of consecutive slots.
-WIDTH, SETTINGS, RUNS = 16, 8, 14
+# Those from PACK on work on whole arrays.
+SWITCH, SUM, PACK, DOT, GRAM, PATH, LOOKAHEAD = range(100, 107)
+# An instruction: its operation, first slot and length; for five operands, their places in `index`, whether each is
+# a run of consecutive slots, and whether each varies; and eight settings.
+OPERANDS, RUNS, VARIES, SETTINGS, WIDTH = 3, 8, 13, 18, 26
+# Scattered operands are gathered a chunk at a time, into room at the workspace's end.
+CHUNK = 512
+ROOM = 3 * CHUNK
 # A program's header, after the address and length of its code, its index and its constants.
 SLOTS, OUTPUTS, OUTPUT_COUNT, WANTS_GRADIENT, FAILED_SOLVES, SPARE_SPACE, SPARE_COUNT, BUSY = range(6, 14)
-# Programs of many slots keep this many workspaces, each with a flag from `BUSY` on.
+# A program keeps this many workspaces, each with a flag from `BUSY` on.
 SPARES = 4
 UNDEFINED = 4
 
 
-@intrinsic
-def _pointer(typing: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
-
-    return types.voidptr(types.int64), generate
+# Typed, as Numba would compile a function afresh for each literal number that it is given.
+_A, _B, _C, _D, _E = np.arange(5)
+# Nothing here is called from Python, and leaving out the means to do so shortens compiling.
+_compiled = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-@intrinsic
-def _count(typing: Any, address: Any) -> Any:
-    """Add one to a counter that several chains share."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        counter = builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
-        return builder.atomic_rmw("add", counter, ir.IntType(64)(1), "monotonic")
-
-    return types.int64(types.int64), generate
-
-
-@intrinsic
-def _swap(typing: Any, address: Any, new: Any) -> Any:
-    """Set a flag that several chains share, and return what it was."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        flag = builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
-        return builder.atomic_rmw("xchg", flag, arguments[1], "acq_rel")
-
-    return types.int64(types.int64, types.int64), generate
-
-
-@njit
-def _gather(w: np.ndarray, slots: np.ndarray, rows: int, columns: int, run: int) -> np.ndarray:
+@_compiled
+def _operand(w: Pointer, slots: Pointer, count: int, run: int, room: Pointer) -> Pointer:
+    """Some of an operand's values, one after another: where they lie, or else copied to `room`."""
     if run:
-        return w[slots[0] : slots[0] + rows * columns].reshape(rows, columns)
+        return after(w, slots[0])
+    for i in range(count):
+        room[i] = w[slots[i]]
+    return room
+
+
+@_compiled
+def _matrix(w: Pointer, index: Pointer, row: Pointer, operand: int, rows: int, columns: int) -> np.ndarray:
+    slots = after(index, row[OPERANDS + operand])
+    if row[RUNS + operand]:
+        return carray(after(w, slots[0]), (rows, columns))
     matrix = np.empty((rows, columns))
-    for i in range(rows):
-        for j in range(columns):
-            matrix[i, j] = w[slots[i * columns + j]]
+    _operand(w, slots, rows * columns, row[RUNS + operand], numbers_at(matrix.ctypes.data))
     return matrix
 
 
-@njit
-def _add(w: np.ndarray, slots: np.ndarray, matrix: np.ndarray, run: int) -> None:
-    values, target = matrix.reshape(matrix.size), w[slots[0] :]
-    if run:
-        for i in range(len(values)):
+@_compiled
+def _add(to: Pointer, index: Pointer, row: Pointer, operand: int, matrix: np.ndarray) -> None:
+    slots, values = after(index, row[OPERANDS + operand]), numbers_at(matrix.ctypes.data)
+    if row[RUNS + operand]:
+        target = after(to, slots[0])
+        for i in range(matrix.size):
             target[i] += values[i]
+    elif row[VARIES + operand]:
+        for i in range(matrix.size):
+            to[slots[i]] += values[i]
+    still_needed(matrix)
+
+
+@_compiled
+def _whole_forward(row: Pointer, index: Pointer, w: Pointer, failures: int) -> np.ndarray:
+    """An operation on whole arrays. Returns what it notes for the way back."""
+    op, count, out, settings = row[0], row[2], after(w, row[1]), after(row, SETTINGS)
+    rows, columns = settings[0], settings[1]
+    if op in (DOT, GRAM):
+        left = _matrix(w, index, row, _A, rows, columns)
+        if op == GRAM:
+            return np.dot(left.T, left, carray(out, (columns, columns)))
+        return np.dot(left, _matrix(w, index, row, _B, columns, settings[2]), carray(out, (rows, settings[2])))
+    wide = columns * settings[2]
+    third = _matrix(w, index, row, _C, rows, columns)
+    if op == PATH:
+        theta, keep = _matrix(w, index, row, _A, settings[3], settings[4]), _matrix(w, index, row, _B, rows, wide)
+        duration, present = _matrix(w, index, row, _D, np.int64(1), rows)[0], _matrix(w, index, row, _E, rows, columns)
+        results, notes = stepping.forward(settings[6], settings[5], theta, keep, third, duration, present)
     else:
-        for i in range(len(values)):
-            w[slots[i]] += values[i]
+        lines, variance = _matrix(w, index, row, _A, rows, wide), _matrix(w, index, row, _B, rows, columns)
+        results, notes = lookahead.forward(lines, variance, third, _matrix(w, index, row, _D, rows, columns))
+    values, failed = numbers_at(results.ctypes.data), False
+    for i in range(count):
+        out[i] = values[i]
+        failed |= np.isnan(values[i])
+    still_needed(results)
+    if failed and op == PATH:
+        count_one(failures)
+    return notes
 
 
-@njit(error_model="numpy")
-def _forward(code: np.ndarray, index: np.ndarray, w: np.ndarray, failures: int) -> np.ndarray:
-    steps, never = np.empty((0, 0)), np.int64(0)
-    for row in code:
-        op, count = row[0], row[2]
-        out, a, b, c = w[row[1] :], index[row[3] :], index[row[4] :], index[row[5] :]
-        run_a, run_b = row[RUNS], row[RUNS + 1]
-        if op <= MUL and run_a and run_b:
-            x, y, sign = w[a[0] :], w[b[0] :], 1.0 if op == ADD else -1.0
-            if op == MUL:
-                for i in range(count):
-                    out[i] = x[i] * y[i]
-            else:
-                for i in range(count):
-                    out[i] = x[i] + sign * y[i]
-        elif op == PACK:
-            for i in range(count):
-                out[i] = w[a[i]]
-        elif op == ADD:
-            for i in range(count):
-                out[i] = w[a[i]] + w[b[i]]
-        elif op == SUB:
-            for i in range(count):
-                out[i] = w[a[i]] - w[b[i]]
-        elif op == MUL:
-            for i in range(count):
-                out[i] = w[a[i]] * w[b[i]]
-        elif op == DIV:
-            for i in range(count):
-                out[i] = w[a[i]] / w[b[i]]
-        elif op == SWITCH:
-            for i in range(count):
-                out[i] = w[b[i] if w[a[i]] != 0 else c[i]]
-        elif op == SUM:
-            for i in range(count):
-                total = 0.0
-                for j in range(c[i], c[i + 1]):
-                    total += w[a[j]] * w[b[j]]
-                out[i] = total
-        elif op == DOT:
-            m, k, n = row[SETTINGS], row[SETTINGS + 1], row[SETTINGS + 2]
-            np.dot(_gather(w, a, m, k, run_a), _gather(w, b, k, n, run_b), out[:count].reshape(m, n))
-        elif op == GRAM:
-            tall = _gather(w, a, row[SETTINGS], row[SETTINGS + 1], run_a)
-            np.dot(tall.T, tall, out[:count].reshape(tall.shape[1], tall.shape[1]))
-        elif op == PATH:
-            width, nodes = row[SETTINGS + 2], count // row[SETTINGS + 2]
-            predicted, steps = stepping.forward(
-                row[SETTINGS + 4],
-                row[SETTINGS + 3],
-                _gather(w, a, row[SETTINGS], row[SETTINGS + 1], run_a),
-                _gather(w, b, nodes, width, run_b),
-                _gather(w, c, nodes, width, never),
-                _gather(w, index[row[6] :], 1, nodes, never)[0],
-                _gather(w, index[row[7] :], nodes, width, never),
-            )
-            failed = False
-            for i in range(count):
-                out[i] = predicted[i // width, i % width]
-                failed |= np.isnan(out[i])
-            if failed:
-                _count(failures)
+@_compiled
+def _whole_backward(row: Pointer, index: Pointer, w: Pointer, to: Pointer, notes: np.ndarray) -> None:
+    op, settings = row[0], after(row, SETTINGS)
+    rows, columns = settings[0], settings[1]
+    shape = (columns, columns) if op == GRAM else (rows, row[2] // rows)
+    back = carray(after(to, row[1]), shape)
+    if op == GRAM:
+        both = np.empty(shape)
+        for i in range(columns):
+            for j in range(columns):
+                both[i, j] = back[i, j] + back[j, i]
+        _add(to, index, row, _A, np.dot(_matrix(w, index, row, _A, rows, columns), both))
+    elif op == DOT:
+        if row[VARIES]:
+            _add(to, index, row, _A, np.dot(back, _matrix(w, index, row, _B, columns, settings[2]).T))
+        if row[VARIES + 1]:
+            _add(to, index, row, _B, np.dot(_matrix(w, index, row, _A, rows, columns).T, back))
+    else:
+        wide = columns * settings[2]
+        if op == PATH:
+            theta, keep = _matrix(w, index, row, _A, settings[3], settings[4]), _matrix(w, index, row, _B, rows, wide)
+            duration, out = _matrix(w, index, row, _D, np.int64(1), rows)[0], carray(after(w, row[1]), shape)
+            a, b, c = stepping.backward(settings[7], settings[5] != 0, columns, theta, keep, duration, out, notes, back)
         else:
-            for i in range(count):
-                out[i] = value(op, w[a[i]], w[b[i]])
-    return steps
+            lines, variance = _matrix(w, index, row, _A, rows, wide), _matrix(w, index, row, _B, rows, columns)
+            a, b, c, d = lookahead.backward(lines, variance, notes, back)
+            _add(to, index, row, _D, d)
+        _add(to, index, row, _A, a)
+        _add(to, index, row, _B, b)
+        _add(to, index, row, _C, c)
 
 
-@njit(error_model="numpy")
-def _backward(code: np.ndarray, index: np.ndarray, w: np.ndarray, steps: np.ndarray, to: np.ndarray) -> None:
-    """A slot that nothing depends on passes nothing back, so a branch not taken cannot spread NaN."""
-    never = np.int64(0)
-    for at in range(len(code) - 1, -1, -1):
-        row = code[at]
-        op, count = row[0], row[2]
-        out, back = w[row[1] :], to[row[1] :]
-        a, b, c = index[row[3] :], index[row[4] :], index[row[5] :]
-        run_a, run_b = row[RUNS], row[RUNS + 1]
-        if op <= MUL and run_a and run_b:
-            for side in range(2):
-                target, other = to[a[0] if side else b[0] :], w[b[0] if side else a[0] :]
-                if op == MUL:
-                    for i in range(count):
-                        target[i] += back[i] * other[i] if back[i] != 0 else 0.0
-                else:
-                    sign = 1.0 if side or op == ADD else -1.0
-                    for i in range(count):
-                        target[i] += sign * back[i]
-        elif op == PACK:
-            for i in range(count):
-                to[a[i]] += back[i]
-        elif op in (ADD, SUB):
-            sign = 1.0 if op == ADD else -1.0
-            for i in range(count):
-                to[a[i]] += back[i]
-                to[b[i]] += sign * back[i]
-        elif op == MUL:
-            for i in range(count):
-                if back[i] != 0:
-                    to[a[i]] += back[i] * w[b[i]]
-                    to[b[i]] += back[i] * w[a[i]]
-        elif op == DIV:
-            for i in range(count):
-                if back[i] != 0:
-                    share = back[i] / w[b[i]]
-                    to[a[i]] += share
-                    to[b[i]] -= share * out[i]
-        elif op in (LOG, LOG1P):
-            one = 1.0 if op == LOG1P else 0.0
-            for i in range(count):
-                if back[i] != 0:
-                    to[a[i]] += back[i] / (one + w[a[i]])
-        elif op == SWITCH:
-            for i in range(count):
-                to[b[i] if w[a[i]] != 0 else c[i]] += back[i]
-        elif op == SUM:
-            for i in range(count):
-                for j in range(c[i], c[i + 1]):
-                    to[a[j]] += back[i] * w[b[j]]
-        elif op == DOT:
-            m, k, n = row[SETTINGS], row[SETTINGS + 1], row[SETTINGS + 2]
-            matrix = back[:count].reshape(m, n)
-            if row[SETTINGS + 3]:
-                _add(to, a, np.dot(matrix, _gather(w, b, k, n, run_b).T), run_a)
-            _add(to, b, np.dot(_gather(w, a, m, k, run_a).T, matrix), run_b)
-        elif op == GRAM:
-            m, n = row[SETTINGS], row[SETTINGS + 1]
-            both = np.empty((n, n))
-            for i in range(count):
-                both[i // n, i % n] = back[i] + back[i % n * n + i // n]
-            _add(to, a, np.dot(_gather(w, a, m, n, run_a), both), run_a)
-        elif op == PATH:
-            width, nodes = row[SETTINGS + 2], count // row[SETTINGS + 2]
-            to_theta, to_push = stepping.backward(
-                row[SETTINGS + 5],
-                row[SETTINGS + 3] != 0,
-                _gather(w, a, row[SETTINGS], row[SETTINGS + 1], run_a),
-                _gather(w, b, nodes, width, run_b),
-                _gather(w, index[row[6] :], 1, nodes, never)[0],
-                steps,
-                back[:count].reshape(nodes, width),
-            )
-            _add(to, a, to_theta, run_a)
-            _add(to, c, to_push, never)
-            for i in range(count):
-                to[b[i]] += to_push[i // width, i % width] * out[i]
-        elif op < LT:
-            for i in range(count):
-                if back[i] != 0:
-                    by_a, by_b = slopes(op, w[a[i]], w[b[i]], out[i])
-                    to[a[i]] += back[i] * by_a
-                    if by_b != 0:
-                        to[b[i]] += back[i] * by_b
-        # `to` is left as it was found, all zeros. Clearing each run now, while it is in the cache, saves a pass.
+@_compiled
+def _forward(row: Pointer, index: Pointer, w: Pointer, room: Pointer) -> None:
+    op, count, out = row[0], row[2], after(w, row[1])
+    a, b, c = after(index, row[OPERANDS]), after(index, row[OPERANDS + 1]), after(index, row[OPERANDS + 2])
+    if op < SWITCH:
+        for first in range(0, count, CHUNK):
+            size = min(CHUNK, count - first)
+            y = x = _operand(w, after(a, first), size, row[RUNS], room)
+            if row[OPERANDS + 1] != row[OPERANDS]:
+                y = _operand(w, after(b, first), size, row[RUNS + 1], after(room, CHUNK))
+            elementwise.forward(op, size, x, y, after(out, first))
+    elif op == SWITCH:
         for i in range(count):
-            back[i] = 0
+            out[i] = w[b[i] if w[a[i]] != 0 else c[i]]
+    elif op == SUM:
+        for i in range(count):
+            total, other = 0.0, 0.0
+            for j in range(c[i], c[i + 1]):
+                # Two sums take turns, so that neither waits for its last addition.
+                total, other = other, total + w[a[j]] * w[b[j]]
+            out[i] = total + other
+    else:
+        for i in range(count):
+            out[i] = w[a[i]]
 
 
-@njit(error_model="numpy")
-def _run(header: np.ndarray, program: int, point: np.ndarray, result: Any, logp: Any, space: np.ndarray) -> int:
-    code = carray(_pointer(header[0]), (header[1], WIDTH), np.int64)
-    index = carray(_pointer(header[2]), header[3], np.uint32)
-    constants = carray(_pointer(header[4]), header[5], np.float64)
-    w, to = space[: header[SLOTS]], space[header[SLOTS] :]
-    fixed = w[len(point) :]
-    for i in range(len(point)):
+@_compiled
+def _backward(row: Pointer, index: Pointer, w: Pointer, to: Pointer, room: Pointer) -> None:
+    op, count, out, back = row[0], row[2], after(w, row[1]), after(to, row[1])
+    a, b, c = after(index, row[OPERANDS]), after(index, row[OPERANDS + 1]), after(index, row[OPERANDS + 2])
+    if op < LT:
+        for first in range(0, count, CHUNK):
+            size, x, y = min(CHUNK, count - first), room, room
+            # A product's gradient for one operand needs only the other, and a sum's or an exponential's neither.
+            if op > SUB and op not in (DIV, EXP) and (op != MUL or row[VARIES + 1]):
+                x = _operand(w, after(a, first), size, row[RUNS], room)
+            if op > SUB and row[OPERANDS + 1] != row[OPERANDS] and (op != MUL or row[VARIES]):
+                y = _operand(w, after(b, first), size, row[RUNS + 1], after(room, CHUNK))
+            for side in range(2):
+                if row[VARIES + side]:
+                    slots = after(b if side else a, first)
+                    target = after(to, slots[0]) if row[RUNS + side] else after(room, 2 * CHUNK)
+                    elementwise.backward(op, size, side, x, y, after(out, first), after(back, first), target)
+                    for i in range(0 if row[RUNS + side] else size):
+                        to[slots[i]] += target[i]
+                        target[i] = 0
+    elif op == SWITCH:
+        for i in range(count):
+            to[b[i] if w[a[i]] != 0 else c[i]] += back[i]
+    elif op == SUM:
+        for i in range(count):
+            weight = back[i]
+            for j in range(c[i], c[i + 1]):
+                to[a[j]] += weight * w[b[j]]
+    elif op == PACK:
+        for i in range(count):
+            to[a[i]] += back[i]
+
+
+@_compiled
+def _run(program: int, size: int, point: Pointer, result: Pointer, logp: Pointer, w: Pointer) -> int:
+    header = integers_at(program)
+    code, index, constants = integers_at(header[0]), slots_at(header[2]), numbers_at(header[4])
+    to, room, outputs = after(w, header[SLOTS]), after(w, 2 * header[SLOTS]), after(index, header[OUTPUTS])
+    for i in range(size):
         w[i] = point[i]
-    for i in range(len(constants)):
-        fixed[i] = constants[i]
-    steps = _forward(code, index, w, program + 8 * FAILED_SOLVES)
-    outputs = index[header[OUTPUTS] :]
+    for i in range(header[5]):
+        w[size + i] = constants[i]
+    notes = [np.empty((0, 0)) for _ in range(0)]
+    for at in range(header[1]):
+        row = after(code, at * WIDTH)
+        if row[0] < DOT:
+            _forward(row, index, w, room)
+        else:
+            notes.append(_whole_forward(row, index, w, program + 8 * FAILED_SOLVES))
     if not header[WANTS_GRADIENT]:
         for i in range(header[OUTPUT_COUNT]):
             result[i] = w[outputs[i]]
         return 0
     logp[0] = total = w[outputs[0]]
-    if np.isfinite(total):
-        to[outputs[0]] = 1
-        _backward(code, index, w, steps, to)
-    for i in range(len(point)):
+    to[outputs[0]] = 1.0 if np.isfinite(total) else 0.0
+    for at in range(header[1] - 1 if np.isfinite(total) else -1, -1, -1):
+        row = after(code, at * WIDTH)
+        if row[0] < DOT:
+            _backward(row, index, w, to, room)
+        else:
+            _whole_backward(row, index, w, to, notes.pop())
+        # `to` is left as it was found, all zeros. Clearing each run now, while it is in the cache, saves a pass.
+        back = after(to, row[1])
+        for i in range(row[2]):
+            back[i] = 0
+    finite = np.isfinite(total)
+    for i in range(size):
         result[i] = to[i]
-        total += to[i]
-    for i in range(len(point) + len(constants)):
+        finite &= abs(to[i]) < np.inf
+    for i in range(size + header[5]):
         to[i] = 0
-    return 0 if np.isfinite(total) else UNDEFINED
+    return 0 if finite else UNDEFINED
 
 
-def run(size: int, point: Any, result: Any, logp: Any, program: int) -> int:
+def run(size: int, point: Pointer, result: Pointer, logp: Pointer, program: int) -> int:
     """Write the outputs to `result` or, if the program wants it, one output's gradient."""
-    header = carray(_pointer(program), BUSY + SPARES, np.int64)
-    slots, spare = header[SLOTS], 0
+    header = integers_at(program)
+    length, spare = 2 * header[SLOTS] + ROOM, 0
     # Fresh memory costs a page fault for every page, so a call borrows a workspace if one is free.
-    while spare < header[SPARE_COUNT] and _swap(program + 8 * (BUSY + spare), 1):
+    while spare < header[SPARE_COUNT] and swap(program + 8 * (BUSY + spare), 1):
         spare += 1
-    if spare == header[SPARE_COUNT]:
-        return _run(header, program, carray(point, size), result, logp, np.zeros(2 * slots))
-    space = carray(_pointer(header[SPARE_SPACE] + 16 * slots * spare), 2 * slots, np.float64)
-    status = _run(header, program, carray(point, size), result, logp, space)
-    _swap(program + 8 * (BUSY + spare), 0)
+    borrowed = spare < header[SPARE_COUNT]
+    fresh = np.zeros(1 if borrowed else length)
+    space = header[SPARE_SPACE] + 8 * length * spare if borrowed else np.int64(fresh.ctypes.data)
+    status = _run(program, np.int64(size), point, result, logp, numbers_at(space))
+    if borrowed:
+        swap(program + 8 * (BUSY + spare), 0)
+    still_needed(fresh)
     return status
 
 
@@ -295,6 +261,8 @@ def entry_points() -> tuple[Any, Any]:
     size, numbers = types.uint64, types.CPointer(types.float64)
     signature = types.int64(size, numbers, numbers, numbers, types.int64)
     return (
-        cached_cfunc(signature, uses=(scalars, stepping), error_model="numpy")(run),
+        cached_cfunc(signature, uses=(elementwise, memory, scalars, vectors, stepping, lookahead), error_model="numpy")(
+            run
+        ),
         cached_cfunc(types.int64(size, size, numbers, numbers, types.voidptr))(keep_point),
     )

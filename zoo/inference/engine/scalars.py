@@ -1,4 +1,4 @@
-"""The machine's operations on single numbers, and their derivatives. The commonest have loops of their own there."""
+"""The machine's operations on single numbers, and the derivatives of those that have no loop in `elementwise`."""
 
 import math
 
@@ -9,7 +9,7 @@ _SMOOTH = "add sub mul true_div pow maximum minimum exp log log1p expm1 sqrt abs
 NAMES = f"{_SMOOTH} erf erfc erfcx sinh arcsinh tanh lt le eq and_ or_ isnan".split()
 (ADD, SUB, MUL, DIV, POW, MAX, MIN, EXP, LOG, LOG1P, EXPM1, SQRT, ABS, SIGMOID, SOFTPLUS, LOG1MEXP) = range(16)
 (GAMMALN, ERF, ERFC, ERFCX, SINH, ARCSINH, TANH, LT, LE, EQ, AND, OR, ISNAN) = range(16, 29)
-_ERF_SLOPE = 2 / math.sqrt(math.pi)
+ERF_SLOPE = 2 / math.sqrt(math.pi)
 
 
 @njit(error_model="numpy")
@@ -30,39 +30,25 @@ def _erfcx(x: float) -> float:
     if x < 25:
         return math.exp(x * x) * math.erfc(x)
     s = 0.5 / (x * x)
-    return _ERF_SLOPE / (2 * x) * (1 - s * (1 - 3 * s * (1 - 5 * s * (1 - 7 * s * (1 - 9 * s)))))
+    return ERF_SLOPE / (2 * x) * (1 - s * (1 - 3 * s * (1 - 5 * s * (1 - 7 * s * (1 - 9 * s)))))
 
 
 @njit(error_model="numpy", forceinline=True)
 def value(op: int, x: float, y: float) -> float:
     if op == POW:
         return x**y
-    if op == MAX:
-        return y if x < y or math.isnan(y) else x
     if op == MIN:
         return y if x > y or math.isnan(y) else x
-    if op == EXP:
-        return math.exp(x)
-    if op == LOG:
-        return math.log(x)
-    if op == LOG1P:
-        return math.log1p(x)
     if op == EXPM1:
         return math.expm1(x)
-    if op == SQRT:
-        return math.sqrt(x)
     if op == ABS:
         return abs(x)
     if op == SIGMOID:
         return 1 / (1 + math.exp(-x))
-    if op == SOFTPLUS:
-        return (x if x > 0 else 0.0) + math.log1p(math.exp(-abs(x)))
     if op == LOG1MEXP:
         return math.log1p(-math.exp(x)) if x < -0.7 else math.log(-math.expm1(x))
     if op == GAMMALN:
         return math.lgamma(x)
-    if op == ERF:
-        return math.erf(x)
     if op == ERFC:
         return math.erfc(x)
     if op == ERFCX:
@@ -75,8 +61,6 @@ def value(op: int, x: float, y: float) -> float:
         return math.tanh(x)
     if op == LT:
         return 1.0 if x < y else 0.0
-    if op == LE:
-        return 1.0 if x <= y else 0.0
     if op == EQ:
         return 1.0 if x == y else 0.0
     if op == AND:
@@ -91,30 +75,22 @@ def slopes(op: int, x: float, y: float, result: float) -> tuple[float, float]:
     """The derivatives of `result` by `x` and by `y`."""
     if op == POW:
         return y * x ** (y - 1), (result * math.log(x) if x > 0 else 0.0)
-    if op in (MAX, MIN):
+    if op == MIN:
         return (1.0, 0.0) if result == x else (0.0, 1.0)
-    if op == EXP:
-        return result, 0.0
     if op == EXPM1:
         return result + 1, 0.0
-    if op == SQRT:
-        return 0.5 / result, 0.0
     if op == ABS:
         return (1.0 if x > 0 else -1.0 if x < 0 else 0.0), 0.0
     if op == SIGMOID:
         return result / (1 + math.exp(x)), 0.0
-    if op == SOFTPLUS:
-        return 1 / (1 + math.exp(-x)), 0.0
     if op == LOG1MEXP:
         return -1 / math.expm1(-x), 0.0
     if op == GAMMALN:
         return _digamma(x), 0.0
-    if op == ERF:
-        return _ERF_SLOPE * math.exp(-x * x), 0.0
     if op == ERFC:
-        return -_ERF_SLOPE * math.exp(-x * x), 0.0
+        return -ERF_SLOPE * math.exp(-x * x), 0.0
     if op == ERFCX:
-        return 2 * x * result - _ERF_SLOPE, 0.0
+        return 2 * x * result - ERF_SLOPE, 0.0
     if op == SINH:
         return math.cosh(x), 0.0
     if op == ARCSINH:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from pytensor.compile.builders import OpFromGraph
-from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
 _HOMES = ("pytensor.", "pymc.", "zoo.")
@@ -50,6 +49,7 @@ _OPERATIONS: dict[str, Mapping[str, Any]] = {
     "Dot": {},
     "Elemwise": {"scalar_op": _ANY, "inplace_pattern": {}},
     "Join": {"axis": _ANY},
+    "Lookahead": {},
     "MakeVector": {"dtype": _ANY},
     "Packed": {},
     "Path": {"kernel": _ANY},
@@ -119,12 +119,6 @@ def _check_scalar(scalar: Any, given: list[str], made: str) -> None:
     if not exact:
         raise Unsupported(f"{kind} from {given[0]} to {made}")
     _check_properties(scalar, {"o_type": _ANY, "output_types_preference": _ANY})
-
-
-def check_paths(logp: Any) -> None:
-    """The machine remembers one path's steps for the gradient. PyMC's copies of that path share its operation."""
-    if len({id(x.owner.op) for x in ancestors([logp]) if x.owner and name_of(x.owner.op) == "Path"}) > 1:
-        raise Unsupported("the gradient of two paths at once")
 
 
 def check_constant(node: Any) -> None:

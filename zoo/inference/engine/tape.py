@@ -5,6 +5,7 @@ operands share one result, and a product with a constant zero is dropped. That c
 and skips absent neighbours, exactly and for any model.
 """
 
+import copy
 import ctypes
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,10 +16,10 @@ import pandas as pd
 from scipy import sparse
 
 from zoo.inference.engine import machine
-from zoo.inference.engine.machine import DOT, GRAM, PACK, PATH, SUM, SWITCH
+from zoo.inference.engine.machine import DOT, GRAM, PACK, SUM, SWITCH
 from zoo.inference.engine.scalars import ADD, AND, DIV, EXP, LOG, MUL, OR, POW, SUB
 
-DENSE_FROM, SHORT_SUM, SPARES_FROM = 1_000, 32, 100_000
+DENSE_FROM, SHORT_SUM = 1_000, 32
 _RUN = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)
 
 
@@ -64,7 +65,7 @@ class _Instruction:
 
     def pruned(self, live: np.ndarray) -> "_Instruction":
         """Without the results that nothing uses, where those can be left out."""
-        if self.op in (DOT, GRAM, PACK, PATH):
+        if self.op >= PACK:
             return self
         if self.ends is None:
             return _Instruction(self.op, self.slots[live], tuple(x[live] for x in self.operands))
@@ -94,7 +95,8 @@ class Tape:
 
     def constant(self, values: Any) -> np.ndarray:
         values = np.asarray(values, dtype=float)
-        codes, distinct = pd.factorize(values.ravel(), use_na_sentinel=False)
+        flat = values.ravel()
+        codes, distinct = pd.factorize(flat, use_na_sentinel=False) if len(flat) != 1 else (np.zeros(1, int), flat)
         if (key := (distinct.tobytes(),)) not in self._done:
             slots = self._allocate(len(distinct))
             self._fixed[slots], self._values[slots] = True, distinct
@@ -129,28 +131,38 @@ class Tape:
     def _distinct(self, columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """For rows of slots: each row's number among the distinct ones, and a row that has each number."""
         codes = np.zeros(len(columns[0]), np.int64)
+        if any((column[1:] > column[:-1]).all() for column in columns):
+            return (np.arange(len(codes)),) * 2
         for column in columns:
             codes = pd.factorize(codes * self._used + column)[0]
         examples = np.empty(codes.max() + 1, np.int64)
         examples[codes] = np.arange(len(codes))
         return codes, examples
 
+    def _results(
+        self, op: int, count: int, operands: tuple[np.ndarray, ...], settings: tuple[int, ...] = (), ends: Any = None
+    ) -> np.ndarray:
+        """The slots that an instruction fills. It is recorded only if it is new."""
+        key = (op, settings, *(np.asarray(x).tobytes() for x in (*operands, () if ends is None else ends)))
+        if key not in self._done:
+            self._done[key] = self._allocate(count)
+            self._instructions.append(_Instruction(op, self._done[key], operands, settings, ends))
+        return self._done[key]
+
     def apply(self, op: int, *operands: Any) -> np.ndarray:
         """An elementwise operation, with broadcasting."""
-        shape = np.broadcast_shapes(*(np.shape(x) for x in operands))
-        flat = [np.broadcast_to(x, shape).ravel() for x in operands]
+        arrays = np.broadcast_arrays(*operands)
+        shape, flat = arrays[0].shape, [x.ravel() for x in arrays]
         result = np.full(len(flat[0]), -1)
         for where, slots in reversed(self._shortcuts(op, *(flat * 3)[:3])):
             result = np.where(where, slots, result)
         if len(rest := np.flatnonzero(result < 0)):
             codes, first = self._distinct([x[rest] for x in flat])
             distinct = tuple(x[rest[first]] for x in flat)
-            if (key := (op, *(x.tobytes() for x in distinct))) not in self._done:
-                self._done[key] = slots = self._allocate(len(first))
-                self._instructions.append(_Instruction(op, slots, distinct))
-                if op == EXP:
-                    self._logs[slots] = distinct[0] + 1
-            result[rest] = self._done[key][codes]
+            slots = self._results(op, len(first), distinct)
+            if op == EXP:
+                self._logs[slots] = distinct[0] + 1
+            result[rest] = slots[codes]
         return result.reshape(shape)
 
     def totals(self, groups: np.ndarray, slots: np.ndarray, count: int, weights: Any = 1.0) -> np.ndarray:
@@ -169,10 +181,9 @@ class Tape:
                 places = [firsts[rest] + np.minimum(k, lengths[rest] - 1) for k in range(longest)]
                 weighted = self.constant(terms.data)
                 codes, examples = self._distinct([x[at] for at in places for x in (terms.indices, weighted)])
-            terms, sums = terms[rest[examples]], self._allocate(len(examples))
+            terms = terms[rest[examples]]
             operands = (terms.indices, self.constant(terms.data))
-            self._instructions.append(_Instruction(SUM, sums, operands, ends=terms.indptr))
-            result[rest] = sums[codes]
+            result[rest] = self._results(SUM, len(examples), operands, ends=terms.indptr)[codes]
         return result
 
     def sum(self, slots: np.ndarray, axes: tuple[int, ...], weights: Any = 1.0) -> np.ndarray:
@@ -189,15 +200,14 @@ class Tape:
             return self.sum(self.apply(MUL, a[:, :, None], b), (1,))
         if np.array_equal(a.T, b):
             return self.block(GRAM, (n, n), (b,), (k, n))
-        return self.block(DOT, (m, n), (a, b), (m, k, n, self.known(a) is None))
+        return self.block(DOT, (m, n), (a, b), (m, k, n))
 
     def block(
         self, op: int, shape: tuple[int, ...], operands: tuple[np.ndarray, ...], settings: tuple[int, ...]
     ) -> np.ndarray:
         """An operation on whole arrays."""
-        slots = self._allocate(int(np.prod(shape)))
-        self._instructions.append(_Instruction(op, slots, tuple(x.ravel() for x in operands), settings))
-        return slots.reshape(shape)
+        flat = tuple(x.ravel() for x in operands)
+        return self._results(op, int(np.prod(shape)), flat, settings).reshape(shape)
 
     def flattened(self, total: np.ndarray) -> np.ndarray:
         """A log density as one weighted sum of its nonlinear terms, in place of a chain of sums and scalings.
@@ -237,6 +247,15 @@ class Tape:
         slots = np.append(terms[~fixed], plain)
         return self.totals(np.zeros(len(slots), int), slots, 1, np.append(weights[terms[~fixed]], np.ones(len(plain))))
 
+    def preceded(self, record: Callable[["Tape"], tuple[np.ndarray, Any]]) -> tuple["Tape", Any]:
+        """A copy whose present point is computed from a new one. `record` does that, and may return more."""
+        other = copy.copy(self)
+        other._values, other._fixed, other._logs = self._values.copy(), self._fixed.copy(), self._logs.copy()
+        other._instructions, other._done, other.point = [], {}, other._allocate(self.size)
+        point, more = record(other)
+        other._instructions += [_Instruction(PACK, self.point, (point,)), *self._instructions]
+        return other, more
+
     def program(self, outputs: np.ndarray, gradient: bool) -> Program:
         """Only the work that `outputs` need, in a workspace without gaps."""
         live, kept = np.zeros(self._used, bool), []
@@ -255,17 +274,20 @@ class Tape:
         code, lists, at = np.zeros((len(kept), machine.WIDTH), np.int64), [place[outputs]], len(outputs)
         for row, instruction in zip(code, kept, strict=True):
             row[:3] = instruction.op, place[instruction.slots[0]], len(instruction.slots)
-            row[3 : machine.SETTINGS] = at
+            row[machine.OPERANDS : machine.RUNS] = at
             row[machine.SETTINGS : machine.SETTINGS + len(instruction.settings)] = instruction.settings
             own = [place[operand] for operand in instruction.operands]
-            for column, slots in enumerate(own[:2], machine.RUNS):
-                row[column] = len(slots) > 8 and (np.diff(slots.astype(np.int64)) == 1).all()
-            for column, slots in enumerate(own if instruction.ends is None else [*own, instruction.ends], 3):
+            for side, slots in enumerate(own):
+                row[machine.RUNS + side] = (slots[1:] == slots[:-1] + 1).all()
+                row[machine.VARIES + side] = not self._fixed[instruction.operands[side]].all()
+            for column, slots in enumerate(
+                own if instruction.ends is None else [*own, instruction.ends], machine.OPERANDS
+            ):
                 row[column], at = at, at + len(slots)
                 lists.append(slots)
         arrays = (code, np.concatenate(lists).astype(np.uint32), self._values[constants])
         located = [number for array in arrays for number in (array.ctypes.data, len(array))]
-        spares = np.zeros((machine.SPARES * (len(order) > SPARES_FROM), 2 * len(order)))
+        spares = np.zeros((machine.SPARES, 2 * len(order) + machine.ROOM))
         header = [*located, len(order), 0, len(outputs), gradient, 0, spares.ctypes.data, len(spares)]
         run = _RUN(machine.entry_points()[0].address)
         return Program(np.array(header + [0] * machine.SPARES, np.int64), (*arrays, spares), run)

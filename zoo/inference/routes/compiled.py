@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,9 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
-from pytensor.graph.traversal import ancestors, toposort
+from pytensor.graph.traversal import ancestors
 
-from zoo.builders.blueprint import double_precision, link_operations
+from zoo.builders.blueprint import double_precision, link_operations, substituted
 from zoo.errors import ZooError
 from zoo.inference.bending import Bends
 from zoo.inference.routes import Graphs
@@ -37,18 +38,22 @@ class Functions:
                 self._given[value] = value.type.filter_variable(scaled[end - size : end])
             for variable, natural in graphs.natural.items():
                 self._given[variable] = variable.type.filter_variable(self._of_point([natural])[0])
-            (logp,) = self._of_point([graphs.logp])
+        self._logp = graphs.logp
+
+    @cached_property
+    def logp(self) -> Callable[..., Any]:
+        """The log density, its gradient, and whether a solve failed."""
+
+        def outputs() -> list[Any]:
+            (logp,) = self._of_point([self._logp])
             paths = [x for x in ancestors([logp]) if x.owner and isinstance(x.owner.op, Path) and x.index == 0]
             failed = pt.add(0, 0, *(pt.isnan(path).any() for path in paths))
-            self.logp = self._compile(lambda: [logp, pt.grad(logp, self._point, disconnected_inputs="ignore"), failed])
+            return [logp, pt.grad(logp, self._point, disconnected_inputs="ignore"), failed]
+
+        return self._compile(outputs)
 
     def _of_point(self, graphs: list[Any]) -> list[Any]:
-        """PyTensor's `graph_replace` fails where one of the variables to replace depends on another."""
-        graphs, copies = [pt.as_tensor(graph) for graph in graphs], dict(self._given)
-        for node in toposort(graphs, blockers=list(self._given)):
-            copy = node.clone_with_new_inputs([copies.get(x, x) for x in node.inputs])
-            copies.update(zip(node.outputs, copy.outputs, strict=True))
-        return [copies.get(graph, graph) for graph in graphs]
+        return substituted(graphs, self._given)
 
     def _compile(self, outputs: Callable[[], list[Any]]) -> Callable[..., Any]:
         # Fast maths would regroup sums that are written not to cancel. The warnings are all about speed.
@@ -70,21 +75,30 @@ class Functions:
                 return self._compile(outputs)
         return function
 
-    def outputs(self, graphs: Mapping[str, Any]) -> Callable[..., Any]:
+    @np.errstate(all="ignore")
+    def values(self, points: np.ndarray, graphs: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        function, results = self._function(graphs), {}
+        for i, point in enumerate(np.array(points, dtype=float, order="C")):
+            for name, value in zip(graphs, function(point), strict=True):
+                if name not in results:
+                    results[name] = np.empty((len(points), *np.shape(value)))
+                results[name][i] = value
+        return results
+
+    def program(self, bends: Bends) -> "Compiled":
+        return Compiled(self, bends)
+
+    def _function(self, graphs: Mapping[str, Any]) -> Callable[..., Any]:
         if (names := tuple(graphs)) not in self._outputs:
             self._outputs[names] = self._compile(lambda: self._of_point(list(graphs.values())))
         return self._outputs[names]
 
 
 class Compiled:
-    """The functions in the sampler's coordinates. Only one thread may use them at a time."""
+    """The log density in the sampler's coordinates. Only one thread may use it at a time."""
 
     def __init__(self, functions: Functions, bends: Bends) -> None:
         self._functions, self._bends, self.failed_solves = functions, bends, 0
-
-    @property
-    def program(self) -> "Compiled":
-        return self
 
     def _restored(self, points: np.ndarray) -> np.ndarray:
         points = np.array(points, dtype=float, order="C")
@@ -111,13 +125,3 @@ class Compiled:
             jacobian, its_gradient, slopes = self._bends.slopes(point)
             logp, gradient = logp + jacobian, gradient * slopes + its_gradient
         return (logp if np.isfinite(logp + gradient.sum()) else -np.inf), gradient
-
-    @np.errstate(all="ignore")
-    def values(self, points: np.ndarray, graphs: Mapping[str, Any]) -> dict[str, np.ndarray]:
-        function, results = self._functions.outputs(graphs), {}
-        for i, point in enumerate(self._restored(points)):
-            for name, value in zip(graphs, function(point), strict=True):
-                if name not in results:
-                    results[name] = np.empty((len(points), *np.shape(value)))
-                results[name][i] = value
-        return results

@@ -1,6 +1,7 @@
 """A model on the engine's tape."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,25 +9,32 @@ import numpy as np
 from zoo.inference.bending import Bends
 from zoo.inference.engine.lowering import Varying, lower
 from zoo.inference.engine.scalars import MUL
-from zoo.inference.engine.support import check_paths
-from zoo.inference.engine.tape import Tape
+from zoo.inference.engine.tape import Program, Tape
 from zoo.inference.routes import Graphs
 
 
 class Flattened:
     """It holds the model's dials as they were when it was made."""
 
-    def __init__(self, graphs: Graphs, bends: Bends) -> None:
-        check_paths(graphs.logp)
-        self._tape = tape = Tape(len(graphs.step))
-        point, jacobian = bends.record(tape)
-        blocks = np.split(tape.apply(MUL, point, tape.constant(graphs.step)), np.cumsum(graphs.sizes)[:-1])
+    def __init__(self, graphs: Graphs) -> None:
+        self._graphs, self._tape = graphs, (tape := Tape(len(graphs.step)))
+        blocks = np.split(tape.apply(MUL, tape.point, tape.constant(graphs.step)), np.cumsum(graphs.sizes)[:-1])
         self._given = {value: Varying(block) for value, block in zip(graphs.values, blocks, strict=True)}
         for variable, natural in graphs.natural.items():
             self._given[variable] = lower(tape, [natural], self._given)[0]
-        logp, *kept = self._lower([graphs.logp, *graphs.kept.values()])
-        self.program = tape.program(tape.flattened(tape.sum(np.append(logp, jacobian), (0,)).ravel()), gradient=True)
-        self._slots = dict(zip(graphs.kept, kept, strict=True))
+        self._slots: dict[str, np.ndarray] = {}
+
+    @cached_property
+    def _logp(self) -> np.ndarray:
+        return self._tape.flattened(self._lower([self._graphs.logp])[0].ravel())
+
+    def program(self, bends: Bends) -> Program:
+        """The log density and its gradient, in straightened coordinates."""
+        logp = self._logp
+        if not len(bends.places):
+            return self._tape.program(logp, gradient=True)
+        tape, jacobian = self._tape.preceded(bends.record)
+        return tape.program(tape.sum(np.append(logp, jacobian), (0,)).ravel(), gradient=True)
 
     def _lower(self, graphs: list[Any]) -> list[np.ndarray]:
         lowered = lower(self._tape, graphs, self._given)

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from zoo.builders.blueprint import Blueprint, Pace, constant
 from zoo.designs.community.builder.coefficients import declare_coefficients, draw_coefficients, regress
 from zoo.designs.community.builder.covariance import declare_covariance, draw_covariance
-from zoo.designs.community.builder.states import declare_predictors, declare_states, gap_depths, guess_states
+from zoo.designs.community.builder.states import declare_predictors, declare_states, gap_depths
 from zoo.designs.community.data import CommunityData
 from zoo.designs.community.parameters import at_predictors
 from zoo.growth.functions import next_step
@@ -22,7 +22,8 @@ BLOCK = 12_000
 
 def build(blueprint: Blueprint[CommunityData]) -> None:
     problem, data = blueprint.problem, blueprint.problem.data
-    guess, steps, width = guess_states(data), data.steps, len(data.species)
+    # The guess is for coordinates only, never data.
+    guess, steps, width = data.bridged(data.rates), data.steps, len(data.species)
     fitted = regress(problem, data, guess)
     values, root = declare_coefficients(blueprint, data, fitted), declare_covariance(blueprint, fitted.residuals)
 

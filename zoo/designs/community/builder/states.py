@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -16,17 +15,6 @@ EXACT_FROM, ROUNDING_BIAS = 4, 0.15
 # With more surveys than this the bar stops rising: rounding is then under 0.4% of the variance.
 MOST_SURVEYS = 2100
 DEEPEST_GAP = 8
-
-
-def guess_states(data: CommunityData) -> np.ndarray:
-    """The counts per unit of effort, with straight lines across gaps. For coordinates only, never as data."""
-    rates = pd.DataFrame(data.rates)
-    known, age = rates.notna(), pd.DataFrame(np.broadcast_to(data.age[:, None], rates.shape))
-    (before, then), (after, when) = (
-        [getattr(x.groupby(data.node_series), way)() for x in (rates, age.where(known))] for way in ("ffill", "bfill")
-    )
-    line = before + (after - before) * ((age - then) / (when - then)).fillna(0)
-    return line.fillna(before).fillna(after).fillna(rates.mean()).to_numpy()
 
 
 def exact_counts(data: CommunityData, noise: np.ndarray) -> np.ndarray:

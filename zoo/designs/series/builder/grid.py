@@ -1,0 +1,69 @@
+"""The nodes by species, and the model's own predictions along them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from zoo.builders.blueprint import Blueprint, constant, scatter
+from zoo.designs.series.data import SeriesData, interval_parameters, stand_ins
+from zoo.solver.kernel import Kernel, make_kernel
+from zoo.solver.path import Path
+
+
+@dataclass(frozen=True)
+class Grid:
+    blueprint: Blueprint[SeriesData]
+    data: SeriesData
+    values: dict[str, Any]
+
+    @property
+    def present(self) -> np.ndarray:
+        return self.data.present[self.data.node_series]
+
+    @property
+    def cell(self) -> np.ndarray:
+        """The flat position of each observation."""
+        return self.data.observed_node * len(self.data.species) + self.data.observed_species
+
+    def total(self, values: Any) -> Any:
+        """The sum of the observations' values in each cell."""
+        sums = pt.inc_subtensor(constant(np.zeros(self.present.size))[constant(self.cell)], values)
+        return sums.reshape(self.present.shape)
+
+    def log_counts(self) -> Any:
+        logs = constant(np.log(stand_ins(self.data) / self.data.effort))
+        return logs - pt.log(self.values["p"])[constant(self.data.observed_species)] if "p" in self.values else logs
+
+    def log_initial(self, declared: np.ndarray, latent: bool) -> Any:
+        """At each node, the log of its series' `initial` where that is `declared`, and 0 elsewhere."""
+        parts = self.blueprint.parts(self.blueprint.problem.quantities["initial"], declared, latent)
+        return pt.log(scatter(parts, declared.shape, 1.0))[constant(self.data.node_series)]
+
+    @property
+    def kernel(self) -> Kernel:
+        problem = self.blueprint.problem
+        shapes = {name: quantity.given.shape for name, quantity in problem.quantities.items()}
+        kernel = make_kernel(problem.entry, shapes, len(self.data.species))
+        return kernel.under_noise() if problem.options.process_noise else kernel
+
+    def follow(self, keep: Any, push: Any) -> Any:
+        """The results of `stepping.forward` along the nodes."""
+        theta = interval_parameters(self.blueprint.problem.entry, self.values, self.data.offsets, constant, pt)
+        return Path(self.kernel)(theta, keep, push, constant(self.data.durations), constant(1.0 * self.present))[0]
+
+    def in_truth(self, logs: np.ndarray) -> Any:
+        """Logs of counts, with species last, as logs of abundance."""
+        return constant(logs) - pt.log(self.values["p"]) if "p" in self.values else constant(logs)
+
+    @cached_property
+    def guide(self) -> np.ndarray:
+        """Log counts at each node, with straight lines across gaps. For coordinates only, never as data."""
+        data, size = self.data, self.present.size
+        with np.errstate(invalid="ignore"):
+            logs = np.bincount(self.cell, np.log(stand_ins(data) / data.effort), size) / np.bincount(
+                self.cell, None, size
+            )
+        return data.bridged(logs.reshape(self.present.shape))

@@ -1,0 +1,94 @@
+"""Hidden states, in coordinates that are close to independent standard normals whatever the parameters."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from zoo.builders.blueprint import Pace, constant, scatter
+from zoo.designs.series.builder.grid import Grid
+from zoo.designs.series.builder.lines import lines_along
+from zoo.designs.series.builder.ridges import shear_level, shear_noises
+from zoo.designs.series.builder.stationary import stationary
+from zoo.designs.series.data import stand_ins
+from zoo.solver.path import Lookahead
+
+
+def hidden_states(grid: Grid, spread: Any) -> Any:
+    """Each state is a precision-weighted mean of its prediction and of what its own and later counts say, plus a
+    standardised deviation.
+
+    As process noise vanishes, this is the non-centred form. As observation noise vanishes, the state follows the
+    counts. The change of variables is exact, so the model is unaffected.
+    """
+    blueprint, data = grid.blueprint, grid.data
+    problem, (nodes, width) = blueprint.problem, grid.present.shape
+    noise, initial, lags = blueprint.parameter("sigma_process"), problem.quantities["initial"], problem.options.lags
+    begins, span = np.broadcast_to((data.age <= 0)[:, None], (nodes, width)), lags * width + 1
+    declared = (initial.given & data.present)[data.node_series] & (data.age == 0)[:, None]
+    first, later = grid.present & ~declared & begins, grid.present & ~begins
+
+    own = None if spread is None else spread[constant(data.observed_species)]
+    each = problem.family.precision(constant(stand_ins(data)), own)
+    # A zero bounds its state from above and hardly locates it.
+    each = each / (1 + each * constant(1.0 * (data.observed <= 0)))
+    information, weighted = grid.total(each), grid.total(each * grid.log_counts())
+    counted = np.bincount(grid.cell, minlength=later.size).reshape(later.shape) > 0
+    scatter_variance = constant(counted.sum(axis=0) * 1.0) / information.sum(axis=0)
+    process_variance = noise**2 * data.interval
+
+    # Where a series begins, the default prior of `initial` stands in for a prediction.
+    first_mean = constant(np.log(initial.scale)[data.node_series])
+    first_variance = initial.defaults.flat[0].values[1] ** 2
+    if problem.stationary:
+        # The stationary moments run off to infinity at a wall that the sampler can reach, so they only temper it.
+        settled = stationary(problem.entry, grid.values, noise, width, lags)
+        relative = first_variance / pt.diagonal(settled.covariance)[:width]
+        first_mean = (first_mean + relative * settled.mean[:width]) / (1 + relative)
+        first_variance = first_variance / (1 + relative)
+    offset = first_mean * constant(1.0 * first)
+    if declared.any():
+        offset = offset + grid.log_initial(initial.given & data.present, latent=True) * constant(1.0 * declared)
+    variance = noise**2 * constant(data.durations[:, None] * later) + first_variance * constant(1.0 * first)
+
+    lines = lines_along(grid, process_variance / (process_variance + scatter_variance)).ravel()
+    lines = scatter([(np.flatnonzero(np.repeat(begins == 0, span)), lines)], (nodes, width, span), 0.0)
+    constants = np.arange(span) == span - 1
+    lines = (lines + offset[..., None] * constant(1.0 * constants)).reshape((nodes, width * span))
+    looked = Lookahead()(lines, variance, information, weighted)[0]
+    pulls, left = looked[:, : width * span].reshape((nodes, width, span)), looked[:, width * span :]
+
+    # The first states are kept apart, as their prior may be another than the one that stood in for it.
+    parts = [(np.flatnonzero(x), name) for x, name in ((first, "first_z"), (later, "state_z")) if x.any()]
+    z = scatter([(at, blueprint.standard(pm.Flat, name, len(at))) for at, name in parts], later.shape, 0.0)
+    if problem.linear_and_normal:
+        blueprint.detached = blueprint.free[-1]
+    free, inside = np.flatnonzero(first | later), later[first | later]
+    variance, left = variance.ravel()[free], left.ravel()[free]
+    deviation = scatter([(free, pt.sqrt(variance * left))], later.shape, 0.0) * z
+    pulls = (pulls - deviation[..., None] * constant(1.0 * constants)).reshape((nodes, width * span))
+    followed = grid.follow(pulls, offset)
+    moves, states = followed[:, :width].ravel()[free], followed[:, width:]
+
+    # Each move's normal density, times the Jacobian.
+    logp = -0.5 * (moves**2 / variance + np.log(2 * np.pi))
+    if problem.stationary or problem.maximum_likelihood:
+        # The first state has the stationary density below or, under maximum likelihood, a flat one.
+        logp = pt.switch(inside, logp, 0.5 * pt.log(variance))
+    logp = (logp + 0.5 * pt.log(left)).sum()
+    if problem.stationary:
+        starts = [states[constant(np.flatnonzero(data.age == -lag))] for lag in range(lags)]
+        logp = logp + settled.logp(pt.concatenate(starts, axis=1))
+    pm.Potential("process", logp)
+    if not os.environ.get("NONOISE"):
+        shear_noises(blueprint)
+    if not os.environ.get("NOLEVEL"):
+        shear_level(grid, process_variance, scatter_variance)
+    blueprint.pace = Pace(
+        depth=int(os.environ.get("DEPTH", 10)),
+        acceptance=float(os.environ.get("ACC", 0.9)),
+        tune=int(os.environ.get("TUNE", 500)),
+    )
+    return states

@@ -1,0 +1,95 @@
+"""Straight lines that stand in for the dynamics. They shape coordinates, and never enter the model."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from zoo.builders.blueprint import constant
+from zoo.designs.series.builder.grid import Grid
+from zoo.designs.series.data import interval_values
+from zoo.growth.functions import growth
+from zoo.registry import Entry
+
+NUDGE = 0.05
+# A line this steep, or this far from the guide, is where the model is about to fail. It is half heeded.
+WILD = 8.0
+# The weights that smooth the guide, by distance in nodes.
+SMOOTHING = (4, 3, 2, 1)
+
+
+def linearised(
+    entry: Entry, values: dict[str, Any], before: Any, after: Any, duration: np.ndarray, present: np.ndarray
+) -> tuple[Any, Any]:
+    """Over each interval: the prediction from the states `before`, and its slopes by them.
+
+    `before` is (interval, lag by species), and `after` is about where the interval ends. Each of `values` has a row
+    for each interval, or one for all. In discrete time this is exact for a log-linear model.
+    """
+    (count, width), discrete = present.shape, entry.time == "discrete"
+    size, nudge = before.type.shape[1], 1.0 if entry.log_linear else NUDGE
+    middle = before if discrete else (before + after) / 2
+    nudges = np.exp(nudge * np.eye(size + 1, size, -1))
+    seen = np.ones((count, size)) if entry.log_linear else np.tile(present, size // width)
+    n = (pt.exp(middle)[:, None] * constant(seen[:, None] * nudges)).reshape((count * (size + 1), size))
+    rows = np.repeat(np.arange(count), size + 1)
+    own = {name: x if x.type.shape[0] == 1 else x[rows] for name, x in values.items()}
+    rates = growth(entry, n[:, :width], own, n[:, -width:])
+    rates = (pt.log(rates) if discrete else rates * constant(duration[rows, None])).reshape((count, size + 1, width))
+    rates = pt.switch(present[:, None], rates, 0.0)
+    rate, slopes = rates[:, 0], ((rates[:, 1:] - rates[:, :1]) / nudge).transpose(0, 2, 1)
+    if not discrete:
+        # The solution of a linear equation: exact in each species' effect on itself, and to second order in the rest.
+        rate = rate + (slopes * (before - middle)[:, None]).sum(axis=2)
+        itself = slopes[:, np.arange(width), np.arange(width)]
+        small = abs(itself) < 1e-4
+        damping = pt.switch(small, 1 + itself / 2, (pt.exp(itself) - 1) / pt.switch(small, 1.0, itself))
+        both = damping[..., None] * pt.concatenate([rate[..., None], slopes], axis=2)
+        if not os.environ.get("FIRST"):
+            others = both[..., 1:] * constant((1 - np.eye(width)) / 2)
+            both = both + (others[..., None] * both[:, None]).sum(axis=2)
+        rate, slopes = both[..., 0], both[..., 1:]
+    return before[:, :width] + rate, slopes + np.eye(width, size)
+
+
+def _smoothed(values: np.ndarray, series: np.ndarray) -> np.ndarray:
+    nodes, total, weights = np.arange(len(values)), np.zeros(values.shape), np.zeros((len(values), 1))
+    for away in range(1 - len(SMOOTHING), len(SMOOTHING)):
+        other = np.clip(nodes + away, 0, len(nodes) - 1)
+        weight = SMOOTHING[abs(away)] * ((other == nodes + away) & (series[other] == series))[:, None]
+        total, weights = total + weight * values[other], weights + weight
+    return total / weights
+
+
+def lines_along(grid: Grid, share: Any) -> Any:
+    """For each node after the first of a series: (species, the slopes by the states before it and the intercept).
+
+    They touch the dynamics along a guide, which follows the counts as far as the `share` of noise is the process's.
+    """
+    data, problem = grid.data, grid.blueprint.problem
+    steps, lags, width = np.flatnonzero(data.age > 0), problem.options.lags, len(data.species)
+    if linear := problem.entry.log_linear:
+        # One line serves every interval of a kind, wherever it touches.
+        alike = np.column_stack([data.durations, grid.present, *data.offsets.values()])[steps]
+        _, kinds, kind = np.unique(alike, axis=0, return_index=True, return_inverse=True)
+        steps, guide = steps[kinds], constant(np.zeros(grid.present.shape))
+    else:
+        smooth = _smoothed(grid.guide, data.node_series)
+        guide = grid.in_truth(smooth) + share * constant(grid.guide - smooth)
+    before = pt.specify_shape(
+        pt.concatenate([guide[steps - 1 - lag] for lag in range(lags)], axis=1), (None, lags * width)
+    )
+    values = interval_values(
+        problem.entry, grid.values, {name: x.iloc[steps] for name, x in data.offsets.items()}, constant
+    )
+    ends, slopes = linearised(problem.entry, values, before, guide[steps], data.durations[steps], grid.present[steps])
+    if linear:
+        return pt.concatenate([slopes, ends[..., None]], axis=2)[kind.ravel()]
+    miss = ends - guide[steps]
+    heed = 1 / (1 + (((slopes**2).sum(axis=2) + miss**2) / WILD**2) ** 2)
+    if os.environ.get("NOLOOK"):
+        return constant(np.zeros((len(steps), width, lags * width + 1)))
+    slopes = pt.switch((heed > 0)[..., None], slopes * heed[..., None], 0)
+    ends = guide[steps] + pt.switch(heed > 0, miss * heed, 0) - (slopes * before[:, None]).sum(axis=2)
+    return pt.concatenate([slopes, ends[..., None]], axis=2)
