@@ -90,6 +90,7 @@ class Model:
         seed: int | None = None,
         progress: bool = True,
         backend: str = "auto",
+        max_seconds: float | None = None,
         **options: Any,
     ) -> "Fit":
         """Fit the model.
@@ -107,10 +108,12 @@ class Model:
         seed : int, optional
             One seed gives one result. By default a seed is drawn, and recorded in `Fit.options`.
         progress : bool
-            Say how the table was read, and show progress bars.
+            Say how the table was read, which round of sampling is running and why, and show progress bars.
         backend : {"auto", "pytensor"}
             By default the zoo's own engine evaluates the model wherever it can. "pytensor" asks for PyTensor's
             compiler and nutpie's public interface, which are slower and give the same posterior.
+        max_seconds : float, optional
+            Stop sampling after about this long, and return what has been drawn, marked as not converged.
         **options
             `columns`, `priors`, `observation`, `covariates`, `interactions`, `facilitation`, `process_noise`,
             `start`, `time_unit`, `signs`, `immigration`, `detection`, `lags` and `rank`; and the options of
@@ -127,7 +130,7 @@ class Model:
             Once for each of ``fit.diagnostics.warnings``. Those about the data come before any sampling.
         """
         given: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-        given |= {"method": method, "seed": seed, "progress": progress, "backend": backend}
+        given |= {"method": method, "seed": seed, "progress": progress, "backend": backend, "max_seconds": max_seconds}
         request = sort_keywords(options | given)
         with collector_paused():
             table = reading.with_doubts(data, **request.reading)

@@ -117,6 +117,8 @@ class Pace:
     depth: int = FULL_DEPTH
     # Draws of a pilot run in the first one's coordinates, where that alone learns them too roughly.
     second_pilot: int = 0
+    pilot_tune: int = 200
+    pilot_depth: int = FULL_DEPTH
 
 
 @dataclass

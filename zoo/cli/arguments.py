@@ -47,6 +47,7 @@ def _inference(parser: argparse.ArgumentParser) -> None:
     add("--tune", type=int, help="tuning steps for each chain")
     add("--chains", type=int, default=4, help="4 by default")
     add("--target-accept", type=float, help="nearer 1 takes smaller steps")
+    add("--max-seconds", type=float, help="stop sampling after about this long, and keep what has been drawn")
     add("--seed", type=int, help="one seed gives one result")
     add("--progress", action=_SWITCH, default=True, help="show progress bars")
     add("--backend", default="auto", help="auto (the default), or pytensor for PyTensor's slower compiler")

@@ -181,15 +181,6 @@ class Density:
         self.notes.append(f"The fit used PyTensor's compiler, {reason}. That is slower, and gives the same answer.")
         self._fallback = True
 
-    @double_precision()
-    def log_terms(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """The log prior and the log likelihood at each point, for power scaling."""
-        return self._evaluate(points, {LOG_PRIOR: self._log_prior(), LOG_LIKELIHOOD: self._log_likelihood()})
-
-    def _evaluate(self, points: np.ndarray, graphs: dict[str, Any]) -> dict[str, np.ndarray]:
-        values = self._attempt(lambda route: route.values(points.reshape(-1, self.size), graphs))
-        return {name: x.reshape(points.shape[:-1] + x.shape[1:]) for name, x in values.items()}
-
     def set(self, variable: Any, value: Any) -> None:
         variable.set_value(np.asarray(value, dtype=float))
         self.refresh()
@@ -198,10 +189,19 @@ class Density:
         """The log density (-inf wherever it or its gradient is undefined), and the gradient."""
         return self.program.gradient(point)
 
-    def values(self, points: np.ndarray, names: Iterable[str]) -> dict[str, np.ndarray]:
-        """Some of the model's results and workings, at each point along the last axis of `points`."""
+    @double_precision()
+    def values(self, points: np.ndarray, names: Iterable[str], log_terms: bool = False) -> dict[str, np.ndarray]:
+        """Some of the model's results and workings, at each point along the last axis of `points`.
+
+        The `log_terms` are the log prior and the log likelihood, for power scaling.
+        """
         graphs = {name: self._graphs.kept[name] for name in names}
-        return self._evaluate(points, graphs) if graphs else {}
+        if log_terms:
+            graphs |= {LOG_PRIOR: self._log_prior(), LOG_LIKELIHOOD: self._log_likelihood()}
+        if not graphs:
+            return {}
+        values = self._attempt(lambda route: route.values(points.reshape(-1, self.size), graphs))
+        return {name: x.reshape(points.shape[:-1] + x.shape[1:]) for name, x in values.items()}
 
     @double_precision()
     def _unconstrain(self, values: Callable[[Free], np.ndarray]) -> np.ndarray:

@@ -14,9 +14,11 @@ from zoo.builders.blueprint import build
 from zoo.errors import ZooError
 from zoo.inference.approximate import approximate
 from zoo.inference.checks import CHECKED_DRAWS, check_data, check_priors, check_trade_offs
+from zoo.inference.clock import Clock
+from zoo.inference.convergence import roughly_mixed
 from zoo.inference.density import Density
-from zoo.inference.modes import climb, distinct_modes
-from zoo.inference.nuts import roughly_mixed, run_nuts
+from zoo.inference.modes import climb
+from zoo.inference.nuts import run_nuts
 from zoo.inference.results import Diagnostics, Dims, Results, Run, all_dims, completed, elements, pooled
 from zoo.problem import Draws, Problem, Rng, Settings
 
@@ -34,19 +36,19 @@ def library_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
-def _explore(density: Density, settings: Settings, rng: Rng, rough: bool = False) -> Run:
+def _explore(density: Density, settings: Settings, rng: Rng, clock: Clock, rough: bool = False) -> Run:
     if density.blueprint.states and settings.method != "nuts":
         name = density.blueprint.problem.entry.name
         raise ZooError(f'{name} has censored states, which are far from normal. Use method="nuts".')
     if settings.method == "nuts":
         density = density.for_sampling()
-    if not (ends := climb(density, rng)):
+    if not (ends := climb(density, rng, clock)):
         raise ZooError(
             "No parameter values could be found at which this model can produce the data. "
             "Check any fixed values and bounded priors, or fit another model."
         )
     if settings.method == "nuts":
-        return run_nuts(density, distinct_modes(density, ends, rng), settings, rng, rough)
+        return run_nuts(density, ends, settings, rng, clock, rough)
     return approximate(density, ends, settings, rng)
 
 
@@ -61,9 +63,9 @@ def refit(problem: Problem, settings: Settings, rng: Rng, least: int = 0) -> Run
     """Draws for a check that needs many fits. A short run is kept if it mixed and gives the `least` draws asked."""
     short = settings.for_refit(chains=2, draws=SHORT_DRAWS // 2, tune=300)
     with _density(problem, settings) as density:
-        if least <= SHORT_DRAWS and mixed_roughly(run := _explore(density, short, rng)):
+        if least <= SHORT_DRAWS and mixed_roughly(run := _explore(density, short, rng, Clock())):
             return run
-        return _explore(density, settings.for_refit(), rng, rough=True)
+        return _explore(density, settings.for_refit(), rng, Clock(), rough=True)
 
 
 def mixed_roughly(run: Run) -> bool:
@@ -73,10 +75,10 @@ def mixed_roughly(run: Run) -> bool:
 def infer(problem: Problem, settings: Settings, truth: dict[str, float]) -> Results:
     if settings.seed is None:
         settings = settings.model_copy(update={"seed": secrets.randbelow(2**31)})
-    rng = np.random.default_rng(settings.seed)
+    rng, clock = np.random.default_rng(settings.seed), Clock(settings.max_seconds, settings.progress)
     with _density(problem, settings) as density:
         prior = {} if problem.maximum_likelihood else completed(problem, density.prior_draws(rng, PRIOR_DRAWS), 1)
-        run = _explore(density, settings, rng)
+        run = _explore(density, settings, rng, clock)
         dims = all_dims(density.blueprint.dims, run.draws)
         warnings = [*run.faults, *problem.remarks.warnings, *run.warnings]
         if problem.family.pymc:

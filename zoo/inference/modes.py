@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
+from zoo.errors import listing
+from zoo.inference.clock import Clock
 from zoo.inference.density import Density
 from zoo.inference.optimizer import curvature, maximize, spread
 
@@ -19,6 +21,8 @@ SMALL = 120
 LEAST_CURVATURE = 0.25
 # A noise has collapsed if it ends this far below its start, on a log scale.
 COLLAPSE = 4
+# Noise below this share of its usual scale is no more than rounding.
+EXACT = 1e-6
 NOISES = ("sigma", "sigma_process", "sigma_group")
 
 
@@ -53,7 +57,7 @@ def _possible(density: Density, point: np.ndarray, rng: np.random.Generator) -> 
     return next((x for x in tries if np.isfinite(density(x)[0])), point)
 
 
-def climb(density: Density, rng: np.random.Generator) -> list[tuple[np.ndarray, float]]:
+def climb(density: Density, rng: np.random.Generator, clock: Clock | None = None) -> list[tuple[np.ndarray, float]]:
     """The ends of several optimiser runs, best first."""
     start, anchor = density.start(), density.blueprint.anchor
     steps = 400 if density.size <= SMALL or anchor is not None else 100
@@ -65,11 +69,11 @@ def climb(density: Density, rng: np.random.Generator) -> list[tuple[np.ndarray, 
     if anchor is not None:
         for pull in ANCHORS:
             density.set(anchor, pull)
-            ends = [maximize(density, _possible(density, x, rng), steps, 1e-6) for x in points]
+            ends = [maximize(density, _possible(density, x, rng), steps, 1e-6, clock) for x in points]
             points = [x for x, _ in {round(height, 1): (x, height) for x, height in ends}.values()]
         density.set(anchor, 0)
         points += scattered(4 if density.size <= SMALL else 0)
-    ends = [maximize(density, _possible(density, x, rng), steps, 1e-9) for x in points]
+    ends = [maximize(density, _possible(density, x, rng), steps, 1e-9, clock) for x in points]
     return sorted((end for end in ends if np.isfinite(end[1])), key=lambda end: -end[1])
 
 
@@ -116,3 +120,23 @@ def distinct_modes(density: Density, ends: list[tuple[np.ndarray, float]], rng: 
     masses = np.array([m.height + np.linalg.slogdet(m.root)[1] for m in modes if m.root is not None])
     shares = np.exp(masses - masses.max()) / np.exp(masses - masses.max()).sum()
     return [Mode(modes[i].point, modes[i].height, modes[i].root, shares[i]) for i in np.argsort(-shares)]
+
+
+def exact_fit(density: Density, peak: np.ndarray) -> str | None:
+    """Why there is nothing to sample, if hidden states and counts agree at the `peak` with no noise of either kind.
+
+    The density then rises without bound as the noise shrinks. With as few counts as unknowns, it need not.
+    """
+    problem = density.blueprint.problem
+    if not {"sigma", "sigma_process"} <= set(density.parameters[noises(density)]):
+        return None
+    sizes = density.values(peak, ["sigma", "sigma_process"])
+    exact = np.all([x / problem.quantities[name].scale < EXACT for name, x in sizes.items()], axis=0)
+    if not exact.any() or len(problem.data.observed) <= (~density.latent).sum() + 1:
+        return None
+    whose = f" of {listing(np.array(problem.data.species)[exact])}" if len(exact) > 1 else ""
+    return (
+        f"The data cannot identify sigma and sigma_process: the model fits the counts{whose} exactly, as when they "
+        "never change, so both noises shrink without end. Do not use these draws. For whole counts, pass "
+        'observation="poisson". Otherwise fix sigma at the precision of your records, as in priors={"sigma": 0.05}.'
+    )

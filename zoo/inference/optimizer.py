@@ -5,13 +5,20 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
+from zoo.inference.clock import Clock
+
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
 def maximize(
-    objective: Objective, start: np.ndarray, steps: int = 1000, tolerance: float = 1e-12
+    objective: Objective, start: np.ndarray, steps: int = 1000, tolerance: float = 1e-12, clock: Clock | None = None
 ) -> tuple[np.ndarray, float]:
     """L-BFGS, begun afresh while that still helps. Where `start` is impossible, the height is -inf."""
+
+    def in_time(_: np.ndarray) -> None:
+        if clock and not clock.left:
+            raise StopIteration
+
     point, height = start, objective(start)[0]
     for _ in range(5 if np.isfinite(height) else 0):
         # A finite cliff lets the line search step back from a point that is impossible.
@@ -22,7 +29,7 @@ def maximize(
             return (-value, -gradient) if -value < cliff else (cliff, np.zeros(len(x)))
 
         options = {"maxiter": steps, "ftol": tolerance, "gtol": 1e-7, "maxcor": 20, "maxls": 40}
-        found = optimize.minimize(depth, point, jac=True, method="L-BFGS-B", options=options)
+        found = optimize.minimize(depth, point, jac=True, method="L-BFGS-B", options=options, callback=in_time)
         gain = -found.fun - height
         if gain > 0:
             point, height = found.x, -found.fun

@@ -11,9 +11,12 @@ import pyarrow as pa
 
 from zoo.builders.blueprint import FULL_DEPTH
 from zoo.errors import ZooError
+from zoo.inference.bending import NO_BENDS, Bends
+from zoo.inference.clock import Clock
 from zoo.inference.density import Density
 from zoo.inference.engine import machine
 from zoo.inference.engine.tape import Program
+from zoo.problem import Rng
 from zoo.runtime.compat import adaptation
 from zoo.runtime.importing import deferred
 from zoo.runtime.workers import cores, is_panic
@@ -31,7 +34,10 @@ ENDS_UP_TO = 2000
 BRINK = 20
 # nutpie's names, and ArviZ's.
 _STATS = {"logp": "lp", "depth": "tree_depth"} | {x: x for x in ("diverging", "energy", "n_steps", "step_size")}
-Start = Callable[[int], np.ndarray]
+# Chains that were cut short are kept if they have this many draws.
+FEWEST = 10
+Start = Callable[[Rng], np.ndarray]
+_Seeded = Callable[[int], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,14 @@ class Chains:
     points: np.ndarray
     stats: dict[str, np.ndarray]
     blocked: np.ndarray
+    cut_short: bool = False
+    tuned: bool = True
+    failed_solves: int = 0
+
+    @property
+    def lost(self) -> np.ndarray:
+        """The divergences that count."""
+        return self.stats["diverging"] & ~self.blocked
 
     def followed_by(self, later: "Chains") -> "Chains":
         stats = {name: np.hstack([values, later.stats[name]]) for name, values in self.stats.items()}
@@ -64,10 +78,12 @@ def _blocked(density: Density, diverging: np.ndarray, end_of: Callable[[int, int
     return blocked
 
 
-def _run(model: Any, **settings: Any) -> Any:
+def _run(model: Any, clock: Clock, **settings: Any) -> Any:
     running = nutpie.sample(model, blocking=False, **settings)
     try:
-        return running.wait()
+        return running.wait(timeout=clock.left) if clock.limit else running.wait()
+    except TimeoutError:
+        return running.abort()
     except BaseException as error:
         # A sampler that failed has stopped by itself.
         if not (isinstance(error, RuntimeError) or is_panic(error)):
@@ -75,7 +91,18 @@ def _run(model: Any, **settings: Any) -> Any:
         raise
 
 
-def _privately(density: Density, program: Program, start: Start, settings: dict[str, Any]) -> Chains:
+def _usable(lengths: list[int], tune: int) -> tuple[list[int], slice]:
+    """Of chains with these numbers of draws, which to keep, and which of their draws: the tuned ones if possible."""
+    if chains := [i for i, length in enumerate(lengths) if length >= tune + FEWEST]:
+        return chains, slice(tune, min(lengths[i] for i in chains))
+    chains = [i for i, length in enumerate(lengths) if length >= 2 * FEWEST]
+    least = min((lengths[i] for i in chains), default=0)
+    return chains, slice(least // 2, least)
+
+
+def _privately(
+    density: Density, program: Program, start: _Seeded, clock: Clock, settings: dict[str, Any]
+) -> Chains | None:
     """Through the door that nutpie keeps for PyMC. It takes C functions, so the chains can use every core."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
@@ -89,10 +116,16 @@ def _privately(density: Density, program: Program, start: Start, settings: dict[
         "shape_info": (["point"], None, [(density.size,)]),
         "_n_dim": density.size,
     }
-    threads = min(settings["chains"], cores())
-    trace = _run(CompiledPyMCModel(**fields), cores=threads, return_raw_trace=True, store_divergences=True, **settings)
-    kept, each = ([pa.record_batch(x).slice(settings["tune"]) for x in part] for part in trace.get_arrow_trace())
-    points = np.stack([batch["point"].flatten().to_numpy().reshape(settings["draws"], -1) for batch in kept])
+    # Against the clock, no chain waits for another to finish.
+    threads = settings["chains"] if clock.limit else min(settings["chains"], cores())
+    model = CompiledPyMCModel(**fields)
+    trace = _run(model, clock, cores=threads, return_raw_trace=True, store_divergences=True, **settings)
+    parts = [[pa.record_batch(x) for x in part] for part in trace.get_arrow_trace()]
+    chains, span = _usable([len(batch) for batch in parts[0]], settings["tune"])
+    if not chains:
+        return None
+    kept, each = ([part[i][span] for i in chains] for part in parts)
+    points = np.stack([batch["point"].flatten().to_numpy().reshape(len(batch), -1) for batch in kept])
     stats = {
         ours: np.stack([batch[theirs].to_numpy(zero_copy_only=False) for batch in each])
         for theirs, ours in _STATS.items()
@@ -100,10 +133,10 @@ def _privately(density: Density, program: Program, start: Start, settings: dict[
     if not np.allclose([density(point)[0] for point in points[:, -1]], stats["lp"][:, -1], rtol=1e-9, atol=1e-6):
         raise ValueError("its draws do not have the log density that it reports")
     blocked = _blocked(density, stats["diverging"], lambda chain, i: each[chain]["divergence_end"][i].as_py() or ())
-    return Chains(points, stats, blocked)
+    return Chains(points, stats, blocked, tuned=span.start == settings["tune"])
 
 
-def _publicly(density: Density, start: Start, settings: dict[str, Any]) -> Chains:
+def _publicly(density: Density, start: _Seeded, clock: Clock, settings: dict[str, Any]) -> Chains | None:
     """This door calls Python at every step, so a second core would gain nothing."""
     from nutpie.compiled_pyfunc import from_pyfunc
 
@@ -120,26 +153,36 @@ def _publicly(density: Density, start: Start, settings: dict[str, Any]) -> Chain
     with warnings.catch_warnings():
         # ArviZ suspects a mistake in a run of few draws.
         warnings.filterwarnings("ignore", module="arviz")
-        trace = _run(model, cores=1, save_warmup=False, store_divergences=with_ends, **settings)
-    theirs = trace["sample_stats"]
+        try:
+            trace = _run(model, clock, cores=1, save_warmup=False, store_divergences=with_ends, **settings)
+        except (ValueError, IndexError, KeyError):
+            # nutpie cannot make a trace of no draws.
+            if clock.left:
+                raise
+            return None
+    points = trace["posterior"]["point"].to_numpy()
+    chains, span = _usable(np.isfinite(points).all(axis=2).sum(axis=1).tolist(), 0)
+    if not chains:
+        return None
+    theirs = trace["sample_stats"].isel(chain=chains, draw=span)
     stats = {ours: theirs[name].to_numpy() for name, ours in _STATS.items()}
     blocked = np.zeros(stats["diverging"].shape, bool)
     if with_ends:
         ends = theirs["divergence_end"].to_numpy()
         blocked = _blocked(density, stats["diverging"], lambda chain, draw: ends[chain, draw])
-    return Chains(trace["posterior"]["point"].to_numpy(), stats, blocked)
+    return Chains(points[chains, span], stats, blocked)
 
 
-def _by_either_door(density: Density, start: Start, settings: dict[str, Any]) -> Chains:
+def _by_either_door(density: Density, start: _Seeded, clock: Clock, settings: dict[str, Any]) -> Chains | None:
     if not isinstance(density.program, Program):
-        return _publicly(density, start, settings)
+        return _publicly(density, start, clock, settings)
     try:
-        return _privately(density, density.program, start, settings)
+        return _privately(density, density.program, start, clock, settings)
     except MemoryError:
         raise
     except Exception as error:
         fault = repr(error)[:200]
-    chains = _publicly(density, start, settings)
+    chains = _publicly(density, start, clock, settings)
     density.notes.append(
         f"The fit used nutpie's public interface, as its private one has changed ({fault}). That is slower, and "
         "gives the same answer."
@@ -147,13 +190,28 @@ def _by_either_door(density: Density, start: Start, settings: dict[str, Any]) ->
     return chains
 
 
-def sample(density: Density, start: Any, *, progress: bool, depth: int = FULL_DEPTH, **settings: Any) -> Chains:
-    """`start` draws a point from a generator. `settings` are `draws`, `tune`, `chains`, `target_accept` and `seed`."""
+def sample(
+    density: Density, start: Start, *, clock: Clock, bends: Bends = NO_BENDS, depth: int = FULL_DEPTH, **settings: Any
+) -> Chains | None:
+    """Chains in the density's own coordinates, or None if time ran out before there were any.
+
+    `settings` are `draws`, `tune`, `chains`, `target_accept` and `seed`.
+    """
+    if not clock.left:
+        return None
     kind = "low_rank" if density.size <= LOW_RANK_UP_TO else "diag" if depth == FULL_DEPTH else "draw_diag"
-    settings |= {"progress_bar": progress, "maxdepth": depth, **adaptation(kind)}
+    kind = __import__("os").environ.get("KIND", kind)
+    settings |= {"progress_bar": clock.progress, "maxdepth": depth, **adaptation(kind)}
+    bent = density.bent(bends)
+    before = bent.program.failed_solves
     try:
-        return _by_either_door(density, lambda seed: start(np.random.default_rng(seed)), settings)
+        chains = _by_either_door(bent, lambda seed: bends.straight(start(np.random.default_rng(seed))), clock, settings)
     except BaseException as error:
         if not (isinstance(error, RuntimeError) or is_panic(error)):
             raise
         raise ZooError(f"The sampler stopped: {error}. Check the priors, or fit a simpler model.") from error
+    if chains is None:
+        return None
+    bends.restore(chains.points)
+    whole = chains.tuned and chains.blocked.shape == (settings["chains"], settings["draws"])
+    return dataclasses.replace(chains, cut_short=not whole, failed_solves=bent.program.failed_solves - before)

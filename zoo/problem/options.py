@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator
 
 from zoo.data import reading
 from zoo.data.clock import join_unit, split_unit
@@ -135,10 +135,18 @@ class Settings(Record):
     seed: int | None = Field(default=None, ge=0, lt=2**63)
     progress: bool = True
     backend: Literal["auto", "pytensor"] = "auto"
+    max_seconds: float | None = Field(default=None, gt=0, lt=1e9)
+
+    @field_validator("max_seconds")
+    @classmethod
+    def _only_when_sampling(cls, seconds: float | None, known: ValidationInfo) -> float | None:
+        if seconds and known.data.get("method", "nuts") != "nuts":
+            raise ValueError('an optimiser that is stopped has nothing to return. Leave it out, or use method="nuts"')
+        return seconds
 
     def for_refit(self, **run: Any) -> "Settings":
         """For a further fit inside a check, which sets its own `run`. Whatever else was asked for carries over."""
-        usual = Settings().model_dump(include={"method", "draws", "tune", "chains", "target_accept"})
+        usual = Settings().model_dump(include={"method", "draws", "tune", "chains", "target_accept", "max_seconds"})
         return self.model_copy(update=usual | {"progress": False, "seed": 0} | run)
 
 

@@ -8,7 +8,7 @@ from zoo.inference.results import Results
 
 # What each field meant before files recorded it. A new one goes here, with the value that leaves old fits alone.
 UNRECORDED = {
-    "settings": {"backend": "auto"},
+    "settings": {"backend": "auto", "max_seconds": None},
     "entry": {"trade_offs": (), "defaults": {"process_prior": "HalfNormal(1)"}},
 }
 _CUT = "The release that made this fit misread counts above 2,147,483,647, so it is wrong. Fit it again."

@@ -87,8 +87,10 @@ def hidden_states(grid: Grid, spread: Any) -> Any:
     if not os.environ.get("NOLEVEL"):
         shear_level(grid, process_variance, scatter_variance)
     blueprint.pace = Pace(
+        pilot_depth=6,
+        pilot_tune=150,
         depth=int(os.environ.get("DEPTH", 10)),
-        acceptance=float(os.environ.get("ACC", 0.9)),
-        tune=int(os.environ.get("TUNE", 500)),
+        acceptance=float(os.environ.get("ACC", 0.95)),
+        tune=int(os.environ.get("TUNE", 300)),
     )
     return states

@@ -1,0 +1,91 @@
+"""Whether another round of sampling could mend the last one's faults, and with what settings."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from zoo.builders.blueprint import FULL_DEPTH, Pace
+from zoo.errors import listing
+from zoo.inference.convergence import MIN_ESS
+from zoo.inference.sampler import Chains
+from zoo.problem import Settings
+
+MAX_DRAWS, MAX_ROUNDS = 8000, 4
+# The targets to which divergences raise the acceptance. The last is costly: only a small model's near miss gets it.
+ACCEPTANCE, NEAR_MISS = (0.95, 0.99, 0.999), 0.01
+# Chains are given up when even this many times `MAX_DRAWS` would be too few, or this share of draws diverges.
+OUT_OF_REACH, LOST = 2, 0.05
+
+
+@dataclass(frozen=True)
+class Round:
+    """`draws` is the length of each chain at its end, with any draws that it `adds` to."""
+
+    number: int
+    draws: int
+    tune: int
+    acceptance: float
+    depth: int
+    adds: bool = False
+    reason: str = ""
+
+    def __str__(self) -> str:
+        doing = f"{'extending each chain to' if self.adds else 'chains of'} {self.draws:,} draws"
+        return f"Round {self.number}: {doing}, with target_accept={self.acceptance:g}{self.reason}."
+
+
+def first_round(pace: Pace, settings: Settings) -> Round:
+    return Round(
+        1,
+        settings.draws or pace.draws,
+        settings.tune or pace.tune,
+        settings.target_accept or pace.acceptance,
+        pace.depth,
+    )
+
+
+def _least_ess(table: pd.DataFrame) -> pd.Series:
+    return table[["ess_bulk", "ess_tail"]].min(axis=1, skipna=False).fillna(1)
+
+
+def hopeless(last: Round, table: pd.DataFrame, chains: Chains) -> str | None:
+    """Why to stop, if a round that had the benefit of an earlier one is still far from converging."""
+    least = _least_ess(table)
+    slow = least.min() * OUT_OF_REACH * MAX_DRAWS / last.draws < MIN_ESS
+    if last.number == 1 or not (slow or chains.lost.mean() > LOST):
+        return None
+    return (
+        f"Sampling stopped after {last.number} rounds, as it was too far from converging for more to help. That is "
+        f"usual where the data cannot identify a parameter, and {listing(least.nsmallest(2).index)} mixed worst. Fix "
+        "one of them or give it a firm prior, or fit a simpler model."
+    )
+
+
+def next_round(
+    last: Round, pace: Pace, settings: Settings, table: pd.DataFrame, chains: Chains, faults: dict[str, str]
+) -> Round | None:
+    targets = ACCEPTANCE if chains.lost.mean() <= NEAR_MISS and pace.depth == FULL_DEPTH else ACCEPTANCE[:-1]
+    smaller = [x for x in targets if x > last.acceptance and "divergent" in faults and not settings.target_accept]
+    longer = bool({"ess", "r_hat"} & set(faults)) and last.draws < MAX_DRAWS
+    if settings.draws or last.number == MAX_ROUNDS or not (smaller or longer):
+        return None
+    # Sound draws are kept and added to. Any that diverged or clearly disagree are thrown away.
+    adds, least = not smaller and "modes" not in faults and table.r_hat.max() < 1.05, _least_ess(table)
+    factor = 2 if smaller else np.clip(np.ceil(3 * MIN_ESS / least.min()) / 2, 1.5 if adds else 2, 4)
+    reasons = {
+        "divergent": f"{chains.lost.sum():,} draws diverged",
+        "r_hat": f"the chains disagreed about {table.r_hat.fillna(np.inf).idxmax()}",
+        "ess": f"{least.idxmin()} had only {least.min():.0f} effective draws",
+    }
+    following = replace(
+        last,
+        number=last.number + 1,
+        draws=int(min(MAX_DRAWS, last.draws * factor)) if longer else last.draws,
+        acceptance=smaller[0] if smaller else last.acceptance,
+        adds=bool(adds),
+        reason=", as " + " and ".join(said for fault, said in reasons.items() if fault in faults),
+    )
+    if adds:
+        return following
+    return replace(following, tune=settings.tune or 2 * pace.tune, depth=min(last.depth + 2, FULL_DEPTH))
