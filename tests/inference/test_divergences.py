@@ -10,8 +10,9 @@ import zoo
 from zoo.builders.blueprint import Blueprint, Pace
 from zoo.designs.focal import builder as focal
 from zoo.inference import sampler
+from zoo.inference.clock import Clock
+from zoo.inference.convergence import MAX_BLOCKED, MAX_DIVERGENT
 from zoo.inference.density import Density
-from zoo.inference.nuts import MAX_BLOCKED, MAX_DIVERGENT
 
 
 def chains_of(logp, size, door):
@@ -20,7 +21,7 @@ def chains_of(logp, size, door):
         x = blueprint.standard(pm.Flat, "x", size, latent=False)
         pm.Potential("shape", logp(x))
     density = Density(blueprint)
-    settings = {"draws": 1000, "tune": 300, "chains": 2, "target_accept": 0.8, "seed": 1, "progress": False}
+    settings = {"draws": 1000, "tune": 300, "chains": 2, "target_accept": 0.8, "seed": 1, "clock": Clock()}
     chains = sampler.sample(density, lambda rng: rng.uniform(-0.1, 0.1, size), **settings)
     assert bool(density.notes) == (door == "public")
     return chains

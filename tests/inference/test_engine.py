@@ -108,7 +108,6 @@ def test_dense_product():
 def test_a_borrowed_workspace_is_left_clean(monkeypatch):
     blueprint = build(zoo.get("gjam_time")._problem(COUNTS, SITES | {"covariates": {"beta": "~ rain"}}))
     fresh = Density(blueprint)
-    monkeypatch.setattr("zoo.inference.engine.tape.SPARES_FROM", 0)
     reusing, start = Density(blueprint), fresh.start()
     for point in (start, start + np.nan, start + 500, start + 0.1):
         np.testing.assert_equal(reusing(point), fresh(point))

@@ -26,6 +26,7 @@ from zoo.inference.density import Density
 from zoo.inference.engine import machine
 from zoo.inference.engine.lowering import evaluate
 from zoo.inference.routes import compiled
+from zoo.inference.stretching import Stretch
 from zoo.runtime.cache import cache_fault
 from zoo.solver.path import Path
 
@@ -66,9 +67,10 @@ def blueprint_of(design):
 
 def assert_one_density(design):
     blueprint = blueprint_of(design)
-    ours, theirs = Density(blueprint), Density(blueprint, "pytensor")
+    ours, theirs = Density(blueprint).for_sampling(), Density(blueprint, "pytensor").for_sampling()
     points = ours.start() + 0.2 * np.random.default_rng(1).normal(size=(3, ours.size))
-    bends = Bends(np.array([0, 2]), np.array([-0.5, 0.1]), np.array([0.7, 1.2]))
+    stretch = Stretch(np.array([0, 1]), np.array([0.8, 1.1]), np.array([[0.6], [0.8]]), np.array([0.5]))
+    bends = Bends(np.array([0, 2]), np.array([-0.5, 0.1]), np.array([0.7, 1.2]), stretch)
     for one, other in ((ours, theirs), (ours.bent(bends), theirs.bent(bends))):
         for point in points:
             assert np.isfinite(one(point)[0])
@@ -76,14 +78,14 @@ def assert_one_density(design):
             assert other(point)[0] == pytest.approx(one(point)[0], abs=1e-5)
             np.testing.assert_allclose(other(point)[1], one(point)[1], rtol=1e-6, atol=1e-6)
     names = [*blueprint.results, *blueprint.workings, *blueprint.states]
-    wanted, found = (x.values(points[None], names) | x.log_terms(points[None]) for x in (ours, theirs))
+    wanted, found = (x.values(points[None], names, log_terms=True) for x in (ours, theirs))
     assert list(found) == list(wanted)
     for name in wanted:
         np.testing.assert_allclose(found[name], wanted[name], rtol=1e-9, atol=1e-5, strict=True)
     assert not ours.notes and len(theirs.notes) == 1
 
 
-@pytest.mark.parametrize("design", ["focal", "stock", "path", "community"])
+@pytest.mark.parametrize("design", ["focal", "stock", "path", "states", "community"])
 def test_one_density(design, uncompiled):
     assert_one_density(design)
 
@@ -223,16 +225,19 @@ def test_a_new_property_is_not_ignored(uncompiled, monkeypatch):
     kind = type(pt.sum(VECTOR).owner.op)
     monkeypatch.setattr(kind, "__props__", (*kind.__props__, "skip_nan"))
     monkeypatch.setattr(kind, "skip_nan", True, raising=False)
-    assert "Sum with skip_nan=True" in Density(build(BH._problem(PLANTS, {}))).notes[0]
+    density = Density(build(BH._problem(PLANTS, {})))
+    assert np.isfinite(density(density.start())[0]) and "Sum with skip_nan=True" in density.notes[0]
 
 
-def test_two_paths_go_to_pytensor(uncompiled):
+def test_two_paths_have_one_gradient(uncompiled):
     blueprint = blueprint_of("path")
     graph = pytensor.graph.traversal.ancestors([blueprint.results["abundance"][0]])
     node = next(x.owner for x in graph if x.owner and isinstance(x.owner.op, Path))
     with blueprint.model:
         pm.Potential("other", Path(node.op.kernel)(2 * node.inputs[0], *node.inputs[1:])[0].sum())
-    assert "two paths" in Density(blueprint).notes[0]
+    ours, theirs = Density(blueprint), Density(blueprint, "pytensor")
+    np.testing.assert_allclose(ours(ours.start())[1], theirs(ours.start())[1], rtol=1e-6)
+    assert not ours.notes
 
 
 def test_an_infinite_slope_times_zero_does_not_make_a_point_impossible(uncompiled):

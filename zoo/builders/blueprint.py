@@ -115,10 +115,12 @@ class Pace:
     tune: int = 500
     acceptance: float = 0.85
     depth: int = FULL_DEPTH
+    # How nutpie tunes the coordinates' scales: "low_rank", "diag", or "draw_diag" from the draws alone.
+    metric: str | None = None
+    # The depth of a pilot run, from which coordinates are learned. Random effects always have one.
+    pilot_depth: int | None = None
     # Draws of a pilot run in the first one's coordinates, where that alone learns them too roughly.
     second_pilot: int = 0
-    pilot_tune: int = 200
-    pilot_depth: int = FULL_DEPTH
 
 
 @dataclass

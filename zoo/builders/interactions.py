@@ -84,6 +84,6 @@ def interaction_matrix(blueprint: Blueprint, quantity: Quantity) -> Any:
         eta = blueprint.random_effects("pair", centre.ravel()[constant(pooled)], tau, information)
         if len(pooled) > MANY_PAIRS:
             # `tau` moves about as far in a short path as in a long one, so many short ones serve it best.
-            blueprint.pace = Pace(draws=2250, tune=300, acceptance=0.93, depth=5, second_pilot=500)
+            blueprint.pace = Pace(1500, 200, 0.9, depth=5, pilot_depth=5, second_pilot=500)
     values = link.value(eta) * constant(quantity.scale.ravel()[pooled])
     return scatter([(pooled, values), *blueprint.parts(quantity, quantity.given)], shape)

@@ -11,6 +11,7 @@ import numpy as np
 
 from zoo.inference.engine.scalars import ADD, LOG, MUL, SOFTPLUS, SUB
 from zoo.inference.engine.tape import Tape
+from zoo.inference.stretching import NO_STRETCH, Stretch
 
 # A bend must bring the draws this much nearer to normal, in log density for each draw.
 LEAST_GAIN = 0.03
@@ -22,31 +23,40 @@ def _unsoften(value: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Bends:
+    """The sampler's point is stretched, and then bent at some `places`."""
+
     places: np.ndarray
     knee: np.ndarray
     scale: np.ndarray
+    stretch: Stretch = NO_STRETCH
 
     def straight(self, point: np.ndarray) -> np.ndarray:
         """From the model's coordinates to the sampler's."""
         result = np.array(point)
         result[self.places] = _unsoften(np.exp(np.clip((point[self.places] - self.knee) / self.scale, -30, 6)))
+        self.stretch.undo(result)
         return result
 
     def restore(self, points: np.ndarray) -> None:
         """From the sampler's coordinates to the model's, in place."""
+        self.stretch.apply(points)
         points[..., self.places] = self.knee + self.scale * np.log(np.logaddexp(0, points[..., self.places]))
 
-    def slopes(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """At a point of the sampler's: the log Jacobian, its gradient, and the slope of each of `restore`'s results."""
+    def pulled_back(self, point: np.ndarray, gradient: np.ndarray) -> tuple[float, np.ndarray]:
+        """At a point of the sampler's: the log Jacobian, and the gradient with it, given the model's `gradient`."""
+        point, gradient = point.copy(), gradient.copy()
+        self.stretch.apply(point)
         u = point[self.places]
-        soft, gradient, slopes = np.logaddexp(0, u), np.zeros(len(point)), np.ones(len(point))
+        soft = np.logaddexp(0, u)
         logs = u - soft - np.log(soft)
-        gradient[self.places], slopes[self.places] = np.exp(-soft) - np.exp(logs), self.scale * np.exp(logs)
-        return float(logs.sum()), gradient, slopes
+        gradient[self.places] = (gradient[self.places] * self.scale - 1) * np.exp(logs) + np.exp(-soft)
+        self.stretch.pull_back(gradient)
+        return float(logs.sum()), gradient
 
     def record(self, tape: Tape) -> tuple[np.ndarray, np.ndarray]:
         """The model's coordinates on a tape, and the terms of the log Jacobian."""
-        point, u = tape.point.copy(), tape.point[self.places]
+        point = self.stretch.record(tape)
+        u = point[self.places]
         soft = tape.apply(SOFTPLUS, u)
         logs = tape.apply(LOG, soft)
         point[self.places] = tape.apply(ADD, tape.constant(self.knee), tape.apply(MUL, tape.constant(self.scale), logs))
@@ -61,8 +71,8 @@ def learn_bends(points: np.ndarray, allowed: np.ndarray) -> Bends:
     places = np.flatnonzero(allowed)
     x = points[:, places]
     best, knee, scale = LEAST_GAIN - np.log(x.std(axis=0)), np.zeros(len(places)), np.zeros(len(places))
-    for here in np.quantile(x, [0.05, 0.2, 0.5], axis=0):
-        for width in np.outer([0.5, 0.75, 1, 1.5, 2, 3], x.std(axis=0)):
+    for here in np.quantile(x, [0.05, 0.2, 0.5, 0.7], axis=0):
+        for width in np.outer([0.25, 0.35, 0.5, 0.75, 1, 1.5, 2, 3], x.std(axis=0)):
             logs = np.clip((x - here) / width, -30, 30)
             u = _unsoften(np.exp(logs))
             score = (logs + np.exp(logs) - u).mean(axis=0) - np.log(width * u.std(axis=0))

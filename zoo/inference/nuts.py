@@ -1,6 +1,7 @@
 """Sample until the answer can be trusted, within a bound, and say so when it cannot."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from zoo.inference.clock import Clock
 from zoo.inference.convergence import RIVAL_START, faults_of, mode_remarks, roughly_mixed
 from zoo.inference.density import Density
 from zoo.inference.modes import Mode, distinct_modes, exact_fit
-from zoo.inference.piloting import bends_for, pilot
+from zoo.inference.piloting import bends_for, pilot, recentred
 from zoo.inference.results import (
     LOG_LIKELIHOOD,
     LOG_PRIOR,
@@ -23,7 +24,7 @@ from zoo.inference.results import (
     pooled,
 )
 from zoo.inference.rounds import Round, first_round, hopeless, next_round
-from zoo.inference.sampler import Chains, Start, sample
+from zoo.inference.sampler import Chains, sample
 from zoo.problem import Draws, Rng, Settings
 from zoo.runtime.compat import mixing
 
@@ -87,13 +88,22 @@ def run_nuts(
 
     stopped = exact_fit(density, ends[0][0])
     guesses = (
-        pilot(density, near_a_mode, rng, clock) if (blueprint.workings or blueprint.shears) and not stopped else None
+        pilot(density, near_a_mode, rng, clock) if (blueprint.workings or pace.pilot_depth) and not stopped else None
     )
-    start: Start = near_a_mode if guesses is None else lambda rng: rng.choice(guesses)
+
+    def start(rng: Rng) -> np.ndarray:
+        # A pilot's two chains may have missed one of several modes.
+        return near_a_mode(rng) if guesses is None or len(homes) > 1 else rng.choice(guesses)
+
     bends = NO_BENDS if guesses is None else bends_for(density, guesses)
 
     def draw(plan: Round, done: int, clock: Clock) -> Chains | None:
-        run = {"draws": plan.draws - done, "tune": plan.tune, "target_accept": plan.acceptance, "depth": plan.depth}
+        run: dict[str, Any] = {
+            "draws": plan.draws - done,
+            "tune": plan.tune,
+            "target_accept": plan.acceptance,
+            "depth": plan.depth,
+        }
         seed = int(rng.integers(2**31))
         return sample(density, start, chains=settings.chains, bends=bends, clock=clock, seed=seed, **run)
 
@@ -109,27 +119,6 @@ def run_nuts(
         if not (new and drawn) or new.cut_short:
             stopped = _out_of_time(clock, untuned=not (drawn and drawn.chains.tuned))
             break
-        import os
-
-        if os.environ.get("V"):
-            print(
-                "   round",
-                plan.number,
-                plan.draws,
-                plan.acceptance,
-                "steps %.0f" % new.stats["n_steps"].mean(),
-                "div",
-                drawn.chains.lost.sum(),
-                "blocked",
-                new.blocked.sum(),
-                "ess %.0f %.0f" % (drawn.table.ess_bulk.min(), drawn.table.ess_tail.min()),
-                drawn.table.ess_bulk.idxmin(),
-                "rhat %.3f" % drawn.table.r_hat.max(),
-                drawn.table.r_hat.idxmax(),
-                "t %.1f" % ((clock.limit or 0) - clock.left),
-                list(drawn.faults),
-                flush=True,
-            )
         if ("modes" in drawn.faults and plan.number > 1) or (
             rough and roughly_mixed(drawn.table, drawn.chains.stats["diverging"])
         ):
@@ -138,7 +127,10 @@ def run_nuts(
         if following and (stopped := hopeless(plan, drawn.table, drawn.chains)):
             break
         if plan := following:
-            bends = bends_for(density, pooled({"": drawn.chains.points}, 2000)[""])
+            known = pooled({"": drawn.chains.points}, 2000)[""]
+            if blueprint.workings and not plan.adds:
+                guesses = known = recentred(density, known)
+            bends = bends_for(density, known)
     if drawn is None:
         token = draw(TOKEN, 0, Clock())
         assert token is not None
@@ -149,6 +141,8 @@ def run_nuts(
         f"Sampled {plural(count, 'chain')} of {draws:,} draws after {last.tune:,} of tuning, with seed {settings.seed}"
     )
     notes = [f"{said}." if last.number == 1 else f"{said}; it took {last.number} rounds."]
+    if detached := density.whole.size - density.size:
+        notes.append(f"The sampler had {detached:,} hidden states integrated out exactly. They were drawn afterwards.")
     used = {"chains": count, "draws": draws, "tune": last.tune, "target_accept": last.acceptance}
     thinned = pooled({"points": drawn.points}, STATE_DRAWS)["points"]
     states = {name: _compact(x) for name, x in density.whole.values(thinned, blueprint.states).items()}

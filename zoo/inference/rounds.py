@@ -13,9 +13,10 @@ from zoo.problem import Settings
 
 MAX_DRAWS, MAX_ROUNDS = 8000, 4
 # The targets to which divergences raise the acceptance. The last is costly: only a small model's near miss gets it.
-ACCEPTANCE, NEAR_MISS = (0.95, 0.99, 0.999), 0.01
-# Chains are given up when even this many times `MAX_DRAWS` would be too few, or this share of draws diverges.
-OUT_OF_REACH, LOST = 2, 0.05
+ACCEPTANCE, NEAR_MISS = (0.95, 0.99, 0.999), 0.02
+SMALL = 200
+# Chains are given up when even this many times `MAX_DRAWS` would be too few.
+OUT_OF_REACH = 2
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ def hopeless(last: Round, table: pd.DataFrame, chains: Chains) -> str | None:
     """Why to stop, if a round that had the benefit of an earlier one is still far from converging."""
     least = _least_ess(table)
     slow = least.min() * OUT_OF_REACH * MAX_DRAWS / last.draws < MIN_ESS
-    if last.number == 1 or not (slow or chains.lost.mean() > LOST):
+    rough = last.acceptance >= ACCEPTANCE[1] and chains.lost.mean() > NEAR_MISS
+    if last.number == 1 or not (slow or rough):
         return None
     return (
         f"Sampling stopped after {last.number} rounds, as it was too far from converging for more to help. That is "
@@ -65,14 +67,18 @@ def hopeless(last: Round, table: pd.DataFrame, chains: Chains) -> str | None:
 def next_round(
     last: Round, pace: Pace, settings: Settings, table: pd.DataFrame, chains: Chains, faults: dict[str, str]
 ) -> Round | None:
-    targets = ACCEPTANCE if chains.lost.mean() <= NEAR_MISS and pace.depth == FULL_DEPTH else ACCEPTANCE[:-1]
+    near_miss = chains.lost.mean() <= NEAR_MISS
+    targets = ACCEPTANCE if near_miss and chains.points.shape[-1] <= SMALL else ACCEPTANCE[:-1]
     smaller = [x for x in targets if x > last.acceptance and "divergent" in faults and not settings.target_accept]
     longer = bool({"ess", "r_hat"} & set(faults)) and last.draws < MAX_DRAWS
     if settings.draws or last.number == MAX_ROUNDS or not (smaller or longer):
         return None
     # Sound draws are kept and added to. Any that diverged or clearly disagree are thrown away.
     adds, least = not smaller and "modes" not in faults and table.r_hat.max() < 1.05, _least_ess(table)
-    factor = 2 if smaller else np.clip(np.ceil(3 * MIN_ESS / least.min()) / 2, 1.5 if adds else 2, 4)
+    factor = np.clip(np.ceil(3 * MIN_ESS / least.min()) / 2, 1.5 if adds else 2, 4)
+    if smaller:
+        # Many divergences are cause enough for poor mixing.
+        factor = 2 if near_miss else 1
     reasons = {
         "divergent": f"{chains.lost.sum():,} draws diverged",
         "r_hat": f"the chains disagreed about {table.r_hat.fillna(np.inf).idxmax()}",

@@ -190,6 +190,10 @@ def _by_either_door(density: Density, start: _Seeded, clock: Clock, settings: di
     return chains
 
 
+def metric_of(density: Density) -> str:
+    return density.blueprint.pace.metric or ("low_rank" if density.size <= LOW_RANK_UP_TO else "diag")
+
+
 def sample(
     density: Density, start: Start, *, clock: Clock, bends: Bends = NO_BENDS, depth: int = FULL_DEPTH, **settings: Any
 ) -> Chains | None:
@@ -199,9 +203,7 @@ def sample(
     """
     if not clock.left:
         return None
-    kind = "low_rank" if density.size <= LOW_RANK_UP_TO else "diag" if depth == FULL_DEPTH else "draw_diag"
-    kind = __import__("os").environ.get("KIND", kind)
-    settings |= {"progress_bar": clock.progress, "maxdepth": depth, **adaptation(kind)}
+    settings |= {"progress_bar": clock.progress, "maxdepth": depth, **adaptation(metric_of(density))}
     bent = density.bent(bends)
     before = bent.program.failed_solves
     try:

@@ -8,10 +8,15 @@ matrix `M`, for a log density of `-y @ M @ y / 2`. Noise is independent between 
 species at a time, and no matrix is inverted.
 """
 
-import numpy as np
+from functools import cache
+from typing import Any
 
-from zoo.runtime.cache import cached_njit
-from zoo.solver.stepping import ONE, TWO, inlined
+import numba
+import numpy as np
+from numba import carray
+
+from zoo.runtime.cache import cached_cfunc, cached_njit
+from zoo.solver.stepping import ARGUMENTS, inlined
 
 
 @inlined
@@ -119,8 +124,6 @@ def forward(
     precision `information`, and the mean `weighted / information`. Species are placed in turn, each at its prediction
     minus `pull @ y`, where `y` has the states placed so far and the others' predictions.
     """
-    if lines.shape[1] == 2:
-        return _forward(ONE, TWO, lines, variance, information, weighted)
     return _forward(variance.shape[1], lines.shape[1] // variance.shape[1], lines, variance, information, weighted)
 
 
@@ -129,6 +132,46 @@ def backward(
     lines: np.ndarray, variance: np.ndarray, notes: np.ndarray, to_results: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The gradients with respect to each argument of `forward`, given that with respect to its results."""
-    if lines.shape[1] == 2:
-        return _backward(ONE, TWO, lines, variance, notes, to_results)
     return _backward(variance.shape[1], lines.shape[1] // variance.shape[1], lines, variance, notes, to_results)
+
+
+@inlined
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for k in range(len(source)):
+        for i in range(source.shape[1]):
+            target[k, i] = source[k, i]
+
+
+@cache
+def for_size(columns: int, length: int) -> tuple[Any, Any]:
+    """`forward` and `backward` as C functions for one size of `y`, whose loops of known length are much faster.
+
+    They take the number of nodes, the same arrays, and places for what they return. The last place of
+    `backward` is for three gradients, one after another.
+    """
+    width, span, pulls = np.int64(columns), np.int64(length), np.int64(columns * length)
+
+    def ahead(nodes: int, lines: Any, variance: Any, information: Any, weighted: Any, results: Any, notes: Any) -> None:
+        cells = (nodes, width)
+        arrays = (
+            carray(lines, (nodes, pulls)),
+            carray(variance, cells),
+            carray(information, cells),
+            carray(weighted, cells),
+        )
+        found, noted = _forward(width, span, arrays[0], arrays[1], arrays[2], arrays[3])
+        _copy(found, carray(results, found.shape))
+        _copy(noted, carray(notes, noted.shape))
+
+    def back(nodes: int, lines: Any, variance: Any, notes: Any, to_results: Any, to_lines: Any, to_others: Any) -> None:
+        noted, given = carray(notes, (nodes, pulls + span * span)), carray(to_results, (nodes, pulls + width))
+        found = _backward(width, span, carray(lines, (nodes, pulls)), carray(variance, (nodes, width)), noted, given)
+        _copy(found[0], carray(to_lines, (nodes, pulls)))
+        for i in range(3):
+            _copy(found[1 + i], carray(to_others, (3, nodes, width))[i])
+
+    signature = numba.void(numba.int64, *[numba.types.CPointer(numba.float64)] * (ARGUMENTS - 1))
+    for function in (ahead, back):
+        # The cache's file is named after the function.
+        function.__name__ = function.__qualname__ = f"{function.__name__}_{width}_{span}"
+    return tuple(cached_cfunc(signature, error_model="numpy")(function) for function in (ahead, back))

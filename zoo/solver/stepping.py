@@ -39,7 +39,7 @@ inlined = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, n
 
 
 @intrinsic
-def _call(typing: Any, address: Any, pointers: Any) -> Any:
+def call_at(typing: Any, address: Any, pointers: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * ARGUMENTS)
         values = [builder.extract_value(arguments[1], i) for i in range(ARGUMENTS)]
@@ -86,7 +86,7 @@ def _forward(
                 n[0, i] = _abundance(x[0, i], present[k, i])
                 n[1, i] = _abundance(x[2, i], present[k, i])
                 x[2, i] = x[0, i]
-            _call(rate, (_row(n, 0), _row(n, 1), parameters, _row(slope, 0), 0, 0, 0))
+            call_at(rate, (_row(n, 0), _row(n, 1), parameters, _row(slope, 0), 0, 0, 0))
             if not continuous:
                 tape[taken, 0] = k
                 for i in range(width):
@@ -104,7 +104,7 @@ def _forward(
                             change += _A[stage, j] * slope[j, i]
                         x[1, i] = x[0, i] + h * change
                         n[stage, i] = _abundance(x[1, i], present[k, i])
-                    _call(rate, (_row(n, stage), _row(n, stage), parameters, _row(slope, stage), 0, 0, 0))
+                    call_at(rate, (_row(n, stage), _row(n, stage), parameters, _row(slope, stage), 0, 0, 0))
                 error = 1e-10
                 for i in range(width):
                     estimate = 0.0
@@ -198,7 +198,7 @@ def _backward(
                 n = _row(tape, at) + 8 * (2 + stage * width)
                 previous = n if continuous else n + 8 * width
                 outputs = (_row(to_stage, stage), _row(work, 2), _row(to_theta, row))
-                _call(pullback, (n, previous, _row(theta, row), _row(work, 1), outputs[0], outputs[1], outputs[2]))
+                call_at(pullback, (n, previous, _row(theta, row), _row(work, 1), outputs[0], outputs[1], outputs[2]))
             for i in range(width):
                 for stage in range(6 if continuous else 1):
                     work[0, i] += to_stage[stage, i]

@@ -5,6 +5,7 @@ import math
 from numba import njit
 
 from zoo.inference.engine import vectors
+from zoo.inference.engine.instructions import compiled
 from zoo.inference.engine.memory import Pointer
 from zoo.inference.engine.scalars import (
     ADD,
@@ -25,7 +26,7 @@ from zoo.inference.engine.scalars import (
 )
 
 
-@njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@compiled
 def forward(op: int, count: int, x: Pointer, y: Pointer, out: Pointer) -> None:
     if op == MUL:
         for i in range(count):
@@ -75,7 +76,7 @@ def _times(weight: float, slope: float) -> float:
     return weight * slope if weight != 0 else 0.0
 
 
-@njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@compiled
 def backward(
     op: int, count: int, second: int, x: Pointer, y: Pointer, out: Pointer, back: Pointer, to: Pointer
 ) -> None:

@@ -14,10 +14,11 @@ from pytensor.graph import Constant
 from pytensor.graph.traversal import toposort
 
 from zoo.inference.engine import support
-from zoo.inference.engine.machine import LOOKAHEAD, PACK, PATH, SWITCH
+from zoo.inference.engine.instructions import LOOKAHEAD, PACK, PATH, SWITCH
 from zoo.inference.engine.scalars import ADD, AND, DIV, EQ, LE, LT, MUL, NAMES, POW, SQRT, SUB
 from zoo.inference.engine.support import ASSERTIONS, INCREMENTS, MOVES, Unsupported
 from zoo.inference.engine.tape import Tape
+from zoo.solver import lookahead
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,8 @@ def _record(tape: Tape, node: Any, inputs: list[Any]) -> list[Any]:
         return [tape.block(PATH, (nodes, width * min(span, 2)), tuple(x), settings), tape.zero]
     if kind == "Lookahead":
         (nodes, width), span = x[1].shape, x[0].size // x[1].size
-        return [tape.block(LOOKAHEAD, (nodes, width * (span + 1)), tuple(x), (nodes, width, span)), tape.zero]
+        settings = (nodes, width, span, *(function.address for function in lookahead.for_size(width, span)))
+        return [tape.block(LOOKAHEAD, (nodes, width * (span + 1)), tuple(x), settings), tape.zero]
     raise Unsupported(kind)
 
 

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from zoo.inference.engine import machine
-from zoo.inference.engine.machine import DOT, GRAM, PACK, SUM, SWITCH
+from zoo.inference.engine import instructions, machine
+from zoo.inference.engine.instructions import DOT, GRAM, PACK, SUM, SWITCH
 from zoo.inference.engine.scalars import ADD, AND, DIV, EXP, LOG, MUL, OR, POW, SUB
 
 DENSE_FROM, SHORT_SUM = 1_000, 32
@@ -33,7 +33,7 @@ class Program:
 
     @property
     def failed_solves(self) -> int:
-        return int(self.header[machine.FAILED_SOLVES])
+        return int(self.header[instructions.FAILED_SOLVES])
 
     def gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The first output (-inf wherever it or its gradient is undefined), and its gradient."""
@@ -47,7 +47,7 @@ class Program:
     def outputs(self, points: np.ndarray) -> np.ndarray:
         """The outputs at each row of `points`."""
         points = np.ascontiguousarray(points, dtype=float)
-        results = np.empty((len(points), self.header[machine.OUTPUT_COUNT]))
+        results = np.empty((len(points), self.header[instructions.OUTPUT_COUNT]))
         source, target, header = points.ctypes.data, results.ctypes.data, self.header.ctypes.data
         size, count = points.shape[1], results.shape[1]
         for i in range(len(points)):
@@ -202,6 +202,12 @@ class Tape:
             return self.block(GRAM, (n, n), (b,), (k, n))
         return self.block(DOT, (m, n), (a, b), (m, k, n))
 
+    def product(self, matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        """A dense matrix of constants, kept as one run, times a vector."""
+        slots = self._allocate(matrix.size)
+        self._fixed[slots], self._values[slots] = True, matrix.ravel()
+        return self.block(DOT, matrix.shape[:1], (slots, vector), (*matrix.shape, 1))
+
     def block(
         self, op: int, shape: tuple[int, ...], operands: tuple[np.ndarray, ...], settings: tuple[int, ...]
     ) -> np.ndarray:
@@ -271,23 +277,23 @@ class Tape:
         place = np.zeros(self._used, np.uint32)
         place[order] = np.arange(len(order))
 
-        code, lists, at = np.zeros((len(kept), machine.WIDTH), np.int64), [place[outputs]], len(outputs)
+        code, lists, at = np.zeros((len(kept), instructions.WIDTH), np.int64), [place[outputs]], len(outputs)
         for row, instruction in zip(code, kept, strict=True):
             row[:3] = instruction.op, place[instruction.slots[0]], len(instruction.slots)
-            row[machine.OPERANDS : machine.RUNS] = at
-            row[machine.SETTINGS : machine.SETTINGS + len(instruction.settings)] = instruction.settings
+            row[instructions.OPERANDS : instructions.RUNS] = at
+            row[instructions.SETTINGS : instructions.SETTINGS + len(instruction.settings)] = instruction.settings
             own = [place[operand] for operand in instruction.operands]
             for side, slots in enumerate(own):
-                row[machine.RUNS + side] = (slots[1:] == slots[:-1] + 1).all()
-                row[machine.VARIES + side] = not self._fixed[instruction.operands[side]].all()
+                row[instructions.RUNS + side] = (slots[1:] == slots[:-1] + 1).all()
+                row[instructions.VARIES + side] = not self._fixed[instruction.operands[side]].all()
             for column, slots in enumerate(
-                own if instruction.ends is None else [*own, instruction.ends], machine.OPERANDS
+                own if instruction.ends is None else [*own, instruction.ends], instructions.OPERANDS
             ):
                 row[column], at = at, at + len(slots)
                 lists.append(slots)
         arrays = (code, np.concatenate(lists).astype(np.uint32), self._values[constants])
         located = [number for array in arrays for number in (array.ctypes.data, len(array))]
-        spares = np.zeros((machine.SPARES, 2 * len(order) + machine.ROOM))
+        spares = np.zeros((instructions.SPARES, 2 * len(order) + instructions.ROOM))
         header = [*located, len(order), 0, len(outputs), gradient, 0, spares.ctypes.data, len(spares)]
         run = _RUN(machine.entry_points()[0].address)
-        return Program(np.array(header + [0] * machine.SPARES, np.int64), (*arrays, spares), run)
+        return Program(np.array(header + [0] * instructions.SPARES, np.int64), (*arrays, spares), run)

@@ -121,7 +121,6 @@ class Compiled:
         # Zero times an infinite slope, as of a root at zero, is NaN to PyTensor. The point is no less possible.
         for along in np.flatnonzero(~np.isfinite(gradient)).tolist():
             gradient[along] = self._difference(restored, along)
-        if len(self._bends.places):
-            jacobian, its_gradient, slopes = self._bends.slopes(point)
-            logp, gradient = logp + jacobian, gradient * slopes + its_gradient
+        jacobian, gradient = self._bends.pulled_back(point, gradient)
+        logp += jacobian
         return (logp if np.isfinite(logp + gradient.sum()) else -np.inf), gradient

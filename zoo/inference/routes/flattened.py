@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from zoo.inference.bending import Bends
+from zoo.inference.bending import NO_BENDS, Bends
 from zoo.inference.engine.lowering import Varying, lower
 from zoo.inference.engine.scalars import MUL
 from zoo.inference.engine.tape import Program, Tape
@@ -31,7 +31,7 @@ class Flattened:
     def program(self, bends: Bends) -> Program:
         """The log density and its gradient, in straightened coordinates."""
         logp = self._logp
-        if not len(bends.places):
+        if bends is NO_BENDS:
             return self._tape.program(logp, gradient=True)
         tape, jacobian = self._tape.preceded(bends.record)
         return tape.program(tape.sum(np.append(logp, jacobian), (0,)).ravel(), gradient=True)

@@ -55,7 +55,7 @@ def build(blueprint: Blueprint[CommunityData]) -> None:
     pm.Potential("process", -0.5 * squares - len(steps) * pt.log(pt.diagonal(root)).sum())
     if sum(len(free.start) for free in blueprint.free) > LARGE:
         # So many unknowns seldom all turn back at once, and longer paths cost more than they gain.
-        blueprint.pace = Pace(1400, 250, 0.8, 6 if fitted.whitened else 8)
+        blueprint.pace = Pace(1400, 250, 0.8, 6 if fitted.whitened else 8, metric="draw_diag")
     blueprint.draw_prior = lambda rng, count: (
         draw_coefficients(data, fitted, rng, count) | draw_covariance(problem, rng, count)
     )

@@ -66,4 +66,4 @@ class Grid:
             logs = np.bincount(self.cell, np.log(stand_ins(data) / data.effort), size) / np.bincount(
                 self.cell, None, size
             )
-        return data.bridged(logs.reshape(self.present.shape))
+        return np.nan_to_num(data.bridged(logs.reshape(self.present.shape)))

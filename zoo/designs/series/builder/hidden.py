@@ -1,6 +1,5 @@
 """Hidden states, in coordinates that are close to independent standard normals whatever the parameters."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,15 @@ from zoo.designs.series.builder.stationary import stationary
 from zoo.designs.series.data import stand_ins
 from zoo.solver.path import Lookahead
 
+FEW = 4
+# Long steps nearly always diverge somewhere, where one noise is small or the dynamics turn unstable.
+_FEW_SPECIES = Pace(1000, 150, 0.95, depth=7, metric="diag", pilot_depth=6)
+# Each species' share of noise moves about as far in a short path as in a long one.
+_MANY_SPECIES = Pace(1500, 100, 0.85, depth=4, metric="diag", pilot_depth=4)
+
 
 def hidden_states(grid: Grid, spread: Any) -> Any:
-    """Each state is a precision-weighted mean of its prediction and of what its own and later counts say, plus a
-    standardised deviation.
+    """Each state is a weighted mean of its prediction and of what its own and later counts say, plus a deviation.
 
     As process noise vanishes, this is the non-centred form. As observation noise vanishes, the state follows the
     counts. The change of variables is exact, so the model is unaffected.
@@ -36,7 +40,7 @@ def hidden_states(grid: Grid, spread: Any) -> Any:
     each = each / (1 + each * constant(1.0 * (data.observed <= 0)))
     information, weighted = grid.total(each), grid.total(each * grid.log_counts())
     counted = np.bincount(grid.cell, minlength=later.size).reshape(later.shape) > 0
-    scatter_variance = constant(counted.sum(axis=0) * 1.0) / information.sum(axis=0)
+    scatter_variance = constant(np.maximum(counted.sum(axis=0), 1.0)) / (information.sum(axis=0) + 1e-6)
     process_variance = noise**2 * data.interval
 
     # Where a series begins, the default prior of `initial` stands in for a prediction.
@@ -82,15 +86,7 @@ def hidden_states(grid: Grid, spread: Any) -> Any:
         starts = [states[constant(np.flatnonzero(data.age == -lag))] for lag in range(lags)]
         logp = logp + settled.logp(pt.concatenate(starts, axis=1))
     pm.Potential("process", logp)
-    if not os.environ.get("NONOISE"):
-        shear_noises(blueprint)
-    if not os.environ.get("NOLEVEL"):
-        shear_level(grid, process_variance, scatter_variance)
-    blueprint.pace = Pace(
-        pilot_depth=6,
-        pilot_tune=150,
-        depth=int(os.environ.get("DEPTH", 10)),
-        acceptance=float(os.environ.get("ACC", 0.95)),
-        tune=int(os.environ.get("TUNE", 300)),
-    )
+    shear_noises(blueprint)
+    shear_level(grid, process_variance, scatter_variance)
+    blueprint.pace = _FEW_SPECIES if width <= FEW else _MANY_SPECIES
     return states

@@ -1,6 +1,5 @@
 """Straight lines that stand in for the dynamics. They shape coordinates, and never enter the model."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,8 @@ from zoo.registry import Entry
 NUDGE = 0.05
 # A line this steep, or this far from the guide, is where the model is about to fail. It is half heeded.
 WILD = 8.0
+# With more species, the second order costs more than it gains.
+SECOND_ORDER_UP_TO = 4
 # The weights that smooth the guide, by distance in nodes.
 SMOOTHING = (4, 3, 2, 1)
 
@@ -40,13 +41,13 @@ def linearised(
     rates = pt.switch(present[:, None], rates, 0.0)
     rate, slopes = rates[:, 0], ((rates[:, 1:] - rates[:, :1]) / nudge).transpose(0, 2, 1)
     if not discrete:
-        # The solution of a linear equation: exact in each species' effect on itself, and to second order in the rest.
+        # The solution of a linear equation: exact in each species' effect on itself, and a power series in the rest.
         rate = rate + (slopes * (before - middle)[:, None]).sum(axis=2)
         itself = slopes[:, np.arange(width), np.arange(width)]
         small = abs(itself) < 1e-4
         damping = pt.switch(small, 1 + itself / 2, (pt.exp(itself) - 1) / pt.switch(small, 1.0, itself))
         both = damping[..., None] * pt.concatenate([rate[..., None], slopes], axis=2)
-        if not os.environ.get("FIRST"):
+        if 1 < width <= SECOND_ORDER_UP_TO:
             others = both[..., 1:] * constant((1 - np.eye(width)) / 2)
             both = both + (others[..., None] * both[:, None]).sum(axis=2)
         rate, slopes = both[..., 0], both[..., 1:]
@@ -88,8 +89,6 @@ def lines_along(grid: Grid, share: Any) -> Any:
         return pt.concatenate([slopes, ends[..., None]], axis=2)[kind.ravel()]
     miss = ends - guide[steps]
     heed = 1 / (1 + (((slopes**2).sum(axis=2) + miss**2) / WILD**2) ** 2)
-    if os.environ.get("NOLOOK"):
-        return constant(np.zeros((len(steps), width, lags * width + 1)))
     slopes = pt.switch((heed > 0)[..., None], slopes * heed[..., None], 0)
     ends = guide[steps] + pt.switch(heed > 0, miss * heed, 0) - (slopes * before[:, None]).sum(axis=2)
     return pt.concatenate([slopes, ends[..., None]], axis=2)

@@ -1,6 +1,5 @@
 """Coordinates along the ridges of a state-space model's parameters."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -38,7 +37,7 @@ def _level(grid: Grid, typical: np.ndarray) -> Free | None:
     def at(q: Any, level: float) -> np.ndarray:
         cells = zip(q.priors.flat, q.low.flat, q.high.flat, strict=True)
         values = [x if isinstance(x, float) else quantile(x, low, high, level) for x, low, high in cells]
-        return (np.reshape(values, q.given.shape) * np.where(q.given, 1, q.scale))[None]
+        return (np.array(values).reshape(q.given.shape) * np.where(q.given, 1, q.scale))[None]
 
     middle = {name: at(q, 0.5) for name, q in own.items()}
     for name, quantity in own.items():
@@ -51,48 +50,54 @@ def _level(grid: Grid, typical: np.ndarray) -> Free | None:
     return None
 
 
-def shear_level(grid: Grid, process: Any, scatter_variance: Any) -> None:
-    """Sample the parameter that sets each species' level as a deviation from where the others put it."""
+def _predictions(
+    grid: Grid, free: Free, levels: list[np.ndarray], state: Any, duration: float
+) -> list[tuple[Any, Any]]:
+    """`linearised` over one interval from `state`, with `free` held at each of the `levels`."""
+    problem, width = grid.blueprint.problem, len(grid.data.species)
+    values, lags = interval_values(problem.entry, grid.values, {}), problem.options.lags
+    before = pt.specify_shape(pt.concatenate([state] * lags)[None], (1, lags * width))
+    held = (substituted(list(values.values()), {free.variable: constant(level)}) for level in levels)
+    interval = (before, state, np.array([duration]), np.ones((1, width), bool))
+    return [linearised(problem.entry, dict(zip(values, own, strict=True)), *interval) for own in held]
+
+
+def shear_level(grid: Grid, process_variance: Any, scatter_variance: Any) -> None:
+    """Sample the parameter that sets each species' level as a deviation from where the others put it.
+
+    Growth at the typical abundance must match the series' drift. That ties `lambda` to `alpha`, `K` to `r` and `a` to
+    `c`, and more tightly the less noise there is. The shear is one Newton step toward that match, from the prior.
+    """
     blueprint, data, guide = grid.blueprint, grid.data, grid.guide
-    entry, width, lags = blueprint.problem.entry, len(data.species), blueprint.problem.options.lags
-    steps = np.flatnonzero(data.age > 0)
-    present = grid.present[steps]
-    count = np.maximum(present.sum(axis=0), 1)
-    logs = (guide[steps - 1] * present).sum(axis=0) / count
-    skew = np.log((np.exp(guide[steps - 1] - logs) * present).sum(axis=0) / count + 1e-300) * (not entry.log_linear)
-    free = _level(grid, np.exp(logs + skew))
-    if free is None or not grid.present.all():
+    problem, width, steps = blueprint.problem, len(data.species), np.flatnonzero(data.age > 0)
+    logs = guide[steps - 1].mean(axis=0)
+    skew = np.log(np.exp(guide[steps - 1] - logs).mean(axis=0)) * (not problem.entry.log_linear)
+    if not grid.present.all() or (free := _level(grid, np.exp(logs + skew))) is None:
         return
     transform = blueprint.model.rvs_to_transforms[free.variable]
     if transform is not None and transform.name != "log":
         return
-    forth, back = (np.log, np.exp) if transform else (np.asarray, np.asarray)
-    low, middle, high = forth(np.quantile(free.draw(np.random.default_rng(0), 2000), [0.16, 0.5, 0.84], axis=0))
-    prior_precision, nudge = (2 / (high - low)) ** 2, NUDGE * np.minimum(free.step, (high - low) / 2)
+    prior = np.quantile(free.draw(np.random.default_rng(0), 2000), [0.16, 0.5, 0.84], axis=0)
+    low, middle, high = np.log(prior) if transform else prior
+    prior_sd = (high - low) / 2
+    nudge = NUDGE * np.minimum(free.step, prior_sd)
 
-    span = data.durations.sum()
-    interval = span / len(steps)
-    drift = (guide[steps] - guide[steps - 1]).sum(axis=0) / len(steps)
-    share = process / (process + scatter_variance)
-    mode = os.environ.get("SKEW", "share")
-    typical = grid.in_truth(logs) + skew * (1.0 if blueprint.problem.family.counts or mode == "one" else share)
-    values = interval_values(entry, grid.values, {})
-    state = pt.specify_shape(pt.concatenate([typical] * lags)[None], (1, lags * width))
+    # Crowding goes by mean abundance. Lognormal scatter raises the counts' mean above that.
+    share = 1.0 if problem.family.counts else process_variance / (process_variance + scatter_variance)
+    typical, duration = grid.in_truth(logs) + skew * share, data.durations[steps].mean()
+    levels = [np.exp(x) if transform else x for x in (middle, middle + nudge)]
+    (here, slopes), (beside, _) = _predictions(grid, free, levels, typical, duration)
+    slope, miss = (beside - here)[0] / nudge, typical + (guide[steps] - guide[steps - 1]).mean(axis=0) - here[0]
 
-    def at(level: np.ndarray) -> tuple[Any, Any]:
-        own = dict(zip(values, substituted(list(values.values()), {free.variable: constant(back(level))}), strict=True))
-        return linearised(entry, own, state, typical, np.array([interval]), np.ones((1, width), bool))
-
-    (here, slopes), (beside, _) = at(middle), at(middle + nudge)
-    regulation = np.eye(width) - slopes.reshape((width, lags, width)).sum(axis=1)
-    slope, miss = (beside - here)[0] / nudge, typical + drift - here[0]
-    series = len(data.series)
-    seen = count / np.maximum(np.bincount(data.observed_species), 1)
-    spread = ((regulation**2 + np.eye(width) * 12 * (series / len(steps)) ** 2) * scatter_variance * seen).sum(axis=1)
-    weight = len(steps) / (process * interval / data.interval + spread)
-    precision = prior_precision + weight * slope**2
-    shift, scale = weight * slope * miss / precision, 1 / pt.sqrt(precision)
-    usable = abs(shift) + precision < np.inf
-    blueprint.shears.append(
-        Shear(free, middle + pt.switch(usable, shift, 0), pt.switch(usable, scale, (high - low) / 2))
+    # Errors in the counts blur that match through regulation, and through the slope of each series.
+    regulation = np.eye(width) - slopes.reshape((width, problem.options.lags, width)).sum(axis=1)
+    blur = regulation**2 + np.eye(width) * 12 * (len(data.series) / len(steps)) ** 2
+    sparsity = len(steps) / np.maximum(np.bincount(data.observed_species, minlength=width), 1)
+    weight = len(steps) / (
+        process_variance * duration / data.interval + (blur * scatter_variance * sparsity).sum(axis=1)
     )
+    precision = prior_sd**-2 + weight * slope**2
+    shift = weight * slope * miss / precision
+    usable = abs(shift) + precision < np.inf
+    scale = pt.switch(usable, 1 / pt.sqrt(precision), prior_sd)
+    blueprint.shears.append(Shear(free, middle + pt.switch(usable, shift, 0), scale))

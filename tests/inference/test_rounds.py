@@ -1,0 +1,127 @@
+"""A fit says what it is doing, and stops when more sampling cannot help or time is up."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import zoo
+from zoo.builders.blueprint import Pace
+from zoo.cli import main
+from zoo.inference import clock, nuts, rounds, sampler
+from zoo.inference.sampler import Chains
+from zoo.inference.stretching import learn_stretch
+from zoo.problem import Settings
+
+GOMPERTZ, QUIET = zoo.get("gompertz"), {"seed": 1, "progress": False}
+CENSUS = GOMPERTZ.simulate(seed=1)
+FLAT = pd.DataFrame({"year": range(30), "count": 50})
+
+
+def outcome(ess, diverged=0):
+    table = pd.DataFrame({"ess_bulk": [ess, 3000], "ess_tail": 3000, "r_hat": 1.0}, index=["K", "r"])
+    diverging = (np.arange(4000) < diverged).reshape(4, -1)
+    return table, Chains(np.zeros((4, 1000, 2)), {"diverging": diverging}, np.zeros((4, 1000), bool))
+
+
+def test_each_round_says_why_it_runs():
+    first = rounds.first_round(Pace(), Settings())
+    longer = rounds.next_round(first, Pace(), Settings(), *outcome(300), {"ess": ""})
+    assert longer.adds and "Round 2: extending" in str(longer) and "K had only 300 effective draws" in str(longer)
+    finer = rounds.next_round(first, Pace(), Settings(), *outcome(900, 12), {"divergent": ""})
+    assert not finer.adds and "target_accept=0.95, as 12 draws diverged" in str(finer)
+
+
+def test_only_a_round_that_is_far_off_is_the_last():
+    second = rounds.Round(2, 4000, 500, 0.99, 10)
+    assert "K and r mixed worst" in rounds.hopeless(second, *outcome(40)) and rounds.hopeless(
+        second, *outcome(900, 200)
+    )
+    assert not rounds.hopeless(second, *outcome(200, 20))
+    assert not rounds.hopeless(rounds.first_round(Pace(), Settings()), *outcome(5))
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_later_rounds_are_announced(progress, monkeypatch, capsys):
+    monkeypatch.setattr(nuts, "first_round", lambda *_: rounds.Round(1, 60, 150, 0.95, 7))
+    assert GOMPERTZ.fit(CENSUS, seed=1, progress=progress).options["draws"] > 60
+    assert ("Round 2: " in capsys.readouterr().err) == progress
+
+
+@pytest.mark.parametrize("name", ["gompertz", "ricker", "logistic"])
+def test_counts_that_never_change_are_not_sampled_in_vain(name):
+    fit = zoo.get(name).fit(FLAT, observation="lognormal", **QUIET)
+    assert not fit.diagnostics.converged and "cannot identify sigma" in fit.diagnostics.warnings[0]
+    assert fit.options["draws"] == nuts.TOKEN.draws
+
+
+@pytest.mark.parametrize("remedy", [{"observation": "poisson"}, {"priors": {"sigma": 0.05}}])
+def test_the_remedies_for_them_work(remedy):
+    assert GOMPERTZ.fit(FLAT, **remedy, **QUIET).diagnostics.converged
+
+
+def test_a_stretch_evens_out_a_normal_distribution():
+    rng = np.random.default_rng(1)
+    root = np.eye(6) + 3 * np.ones((6, 6))
+    draws = rng.normal(size=(2000, 6)) @ root
+    stretch = learn_stretch(np.arange(6), draws, -draws @ np.linalg.inv(root @ root))
+    even = draws.copy()
+    for point in even:
+        stretch.undo(point)
+    assert np.linalg.cond(np.cov(draws.T)) > 300 and np.linalg.cond(np.cov(even.T)) < 3
+    stretch.apply(even)
+    np.testing.assert_allclose(even, draws, atol=1e-10)
+
+
+def test_time_that_suffices_changes_nothing():
+    limited, free = (GOMPERTZ.fit(CENSUS, max_seconds=x, **QUIET) for x in (1e6, None))
+    assert limited.diagnostics.converged
+    pd.testing.assert_frame_equal(limited.summary(), free.summary())
+
+
+def test_with_no_time_a_fit_is_whole_and_says_so(tmp_path):
+    fit = zoo.load(GOMPERTZ.fit(CENSUS, max_seconds=1e-3, **QUIET).save(tmp_path / "fit.nc"))
+    assert not fit.diagnostics.converged and fit.options["max_seconds"] == 1e-3
+    assert "max_seconds=0.001" in fit.diagnostics.warnings[0] and "do not use" in fit.diagnostics.warnings[0]
+    assert np.isfinite(fit.summary()["mean"]).all() and len(fit.predict()) == len(CENSUS)
+
+
+@pytest.mark.parametrize("door", ["private", "public"])
+def test_a_round_that_is_cut_short_keeps_its_draws(door, monkeypatch):
+    if door == "public":
+        monkeypatch.delattr("nutpie.compile_pymc.CompiledPyMCModel")
+    # Each wait for the sampler gets two seconds, however slow the machine was before it.
+    monkeypatch.setattr(clock.Clock, "left", 2.0)
+    model = zoo.get("beverton_holt")
+    fit = model.fit(model.simulate(seed=1), draws=10**6, tune=100, max_seconds=2, **QUIET)
+    assert not fit.diagnostics.converged and "These are the draws so far" in fit.diagnostics.warnings[0]
+    assert sampler.FEWEST <= fit.options["draws"] < 10**6 and np.isfinite(fit.summary()["mean"]).all()
+
+
+def test_a_whole_round_outlasts_a_later_one_that_never_ran(monkeypatch):
+    monkeypatch.setattr(nuts, "first_round", lambda *_: rounds.Round(1, 60, 150, 0.95, 7))
+    runs = itertools.chain([nuts.sample], itertools.repeat(lambda *given, **named: None))
+    monkeypatch.setattr(nuts, "sample", lambda *given, **named: next(runs)(*given, **named))
+    fit = GOMPERTZ.fit(CENSUS, max_seconds=1e6, **QUIET)
+    assert fit.options["draws"] == 60 and "These are the draws so far" in fit.diagnostics.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("lengths", "chains", "span"),
+    [([400, 350, 90], [0, 1], slice(100, 350)), ([80, 60, 5], [0, 1], slice(30, 60)), ([7, 0], [], slice(0, 0))],
+)
+def test_tuning_draws_are_kept_only_if_there_are_no_others(lengths, chains, span):
+    assert sampler._usable(lengths, tune=100) == (chains, span)
+
+
+@pytest.mark.parametrize("options", [{"max_seconds": 0}, {"max_seconds": "soon"}, {"max_seconds": 5, "method": "mle"}])
+def test_a_limit_that_cannot_be_used_is_refused(options):
+    with pytest.raises(zoo.ZooError, match="max_seconds"):
+        GOMPERTZ.fit(CENSUS, **options)
+
+
+def test_the_command_takes_a_limit(tmp_path, capsys):
+    CENSUS.to_csv(tmp_path / "census.csv", index=False)
+    main(["fit", "gompertz", str(tmp_path / "census.csv"), "--max-seconds", "0.001", "--out", str(tmp_path / "out")])
+    assert "stopped at --max-seconds 0.001" in capsys.readouterr().err
