@@ -5,6 +5,7 @@ import xarray as xr
 from scipy import optimize, stats
 
 import zoo
+from zoo.inference.rounds import Round
 
 BH = zoo.get("beverton_holt")
 
@@ -39,10 +40,11 @@ def test_too_few_draws_are_not_hidden(example):
         fit.equilibrium()
 
 
-def test_divergences_are_answered_with_smaller_steps(shared):
-    model, data = zoo.get("gompertz"), zoo.dataset("redstart")
-    assert warned(model.fit(data, seed=1, draws=1000, target_accept=0.6), "diverged")
-    fit = model.fit(data, seed=1)
+def test_divergences_are_answered_with_smaller_steps(shared, monkeypatch):
+    model, data = zoo.get("ricker"), zoo.dataset("redstart")
+    assert warned(model.fit(data, observation="lognormal", seed=1, draws=1000, target_accept=0.6), "diverged")
+    monkeypatch.setattr("zoo.inference.nuts.first_round", lambda *_: Round(1, 1000, 150, 0.6, 7))
+    fit = model.fit(data, observation="lognormal", seed=1)
     assert fit.diagnostics.converged
     assert fit.options["target_accept"] > 0.85
 

@@ -35,9 +35,7 @@ def test_each_round_says_why_it_runs():
 
 def test_only_a_round_that_is_far_off_is_the_last():
     second = rounds.Round(2, 4000, 500, 0.99, 10)
-    assert "K and r mixed worst" in rounds.hopeless(second, *outcome(40)) and rounds.hopeless(
-        second, *outcome(900, 200)
-    )
+    assert "K, r mixed worst" in rounds.hopeless(second, *outcome(40)) and rounds.hopeless(second, *outcome(900, 200))
     assert not rounds.hopeless(second, *outcome(200, 20))
     assert not rounds.hopeless(rounds.first_round(Pace(), Settings()), *outcome(5))
 

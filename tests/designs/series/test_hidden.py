@@ -108,7 +108,7 @@ def test_gompertz_has_the_likelihood_of_a_kalman_filter(data, lags):
 
 
 def test_the_gompertz_posterior_is_that_of_a_kalman_filter():
-    """The reference weighs draws of the priors by a filter and a smoother for the last state, on a real series' scale."""
+    """The reference weighs draws of the priors by a filter, which also gives the last state."""
     rng, count = np.random.default_rng(1), 2_000_000
     logs = np.log(ONE.set_index("time").u.reindex(range(14)).to_numpy())
     c = stats.truncnorm.rvs(-1.5 / 0.75, 0.5 / 0.75, 0.5, 0.75, count, random_state=rng)

@@ -36,7 +36,8 @@ def linearised(
     n = (pt.exp(middle)[:, None] * constant(seen[:, None] * nudges)).reshape((count * (size + 1), size))
     rows = np.repeat(np.arange(count), size + 1)
     own = {name: x if x.type.shape[0] == 1 else x[rows] for name, x in values.items()}
-    rates = growth(entry, n[:, :width], own, n[:, -width:])
+    now, previous = (pt.specify_shape(x, (len(rows), width)) for x in (n[:, :width], n[:, -width:]))
+    rates = growth(entry, now, own, previous)
     rates = (pt.log(rates) if discrete else rates * constant(duration[rows, None])).reshape((count, size + 1, width))
     rates = pt.switch(present[:, None], rates, 0.0)
     rate, slopes = rates[:, 0], ((rates[:, 1:] - rates[:, :1]) / nudge).transpose(0, 2, 1)
