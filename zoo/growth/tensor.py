@@ -30,7 +30,7 @@ class _Batched(np.lib.mixins.NDArrayOperatorsMixin):
         return self.batch.ndim - 1
 
     def __len__(self) -> int:
-        return self.batch.shape[1]
+        return getattr(self.batch, "type", self.batch).shape[1]
 
     def __getitem__(self, index: Any) -> "_Batched":
         return _Batched(self.batch[(slice(None), *(index if isinstance(index, tuple) else (index,)))])
@@ -76,7 +76,7 @@ class _Batched(np.lib.mixins.NDArrayOperatorsMixin):
         if function is np.stack:
             return _stacked(args[0])
         if function is np.diag:
-            return _Batched(np.diagonal(self.batch, axis1=1, axis2=2))
+            return _Batched(self.batch.diagonal(0, 1, 2))
         if function is np.linalg.solve:
             return _Batched(solve(*(_lift(argument).batch for argument in args)))
         raise TypeError(f"np.{function.__name__} is not available here")

@@ -8,6 +8,7 @@ and skips absent neighbours, exactly and for any model.
 import copy
 import ctypes
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,8 +19,11 @@ from scipy import sparse
 from zoo.inference.engine import instructions, machine
 from zoo.inference.engine.instructions import DOT, GRAM, PACK, SUM, SWITCH
 from zoo.inference.engine.scalars import ADD, AND, DIV, EXP, LOG, MUL, OR, POW, SUB
+from zoo.runtime.workers import cores
 
 DENSE_FROM, SHORT_SUM = 1_000, 32
+# A program of this many slots runs long enough to share its points among the cores.
+SHARED_FROM = 5_000
 _RUN = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)
 
 
@@ -50,8 +54,17 @@ class Program:
         results = np.empty((len(points), self.header[instructions.OUTPUT_COUNT]))
         source, target, header = points.ctypes.data, results.ctypes.data, self.header.ctypes.data
         size, count = points.shape[1], results.shape[1]
-        for i in range(len(points)):
-            self.run(size, source + 8 * i * size, target + 8 * i * count, 0, header)
+
+        def fill(rows: range) -> None:
+            for i in rows:
+                self.run(size, source + 8 * i * size, target + 8 * i * count, 0, header)
+
+        if self.header[instructions.SLOTS] < SHARED_FROM:
+            fill(range(len(points)))
+            return results
+        threads = min(cores(), instructions.SPARES)
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(fill, [range(first, len(points), threads) for first in range(threads)]))
         return results
 
 

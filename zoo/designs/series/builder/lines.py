@@ -37,7 +37,13 @@ def linearised(
     rows = np.repeat(np.arange(count), size + 1)
     own = {name: x if x.type.shape[0] == 1 else x[rows] for name, x in values.items()}
     now, previous = (pt.specify_shape(x, (len(rows), width)) for x in (n[:, :width], n[:, -width:]))
-    rates = growth(entry, now, own, previous)
+    try:
+        rates = growth(entry, now, own, previous)
+    except (TypeError, ValueError):
+        # Only the solver has to be able to run a user's function. A random walk then stands in for it.
+        if not entry.source:
+            raise
+        rates = constant(np.full((len(rows), width), float(discrete)))
     rates = (pt.log(rates) if discrete else rates * constant(duration[rows, None])).reshape((count, size + 1, width))
     rates = pt.switch(present[:, None], rates, 0.0)
     rate, slopes = rates[:, 0], ((rates[:, 1:] - rates[:, :1]) / nudge).transpose(0, 2, 1)
