@@ -7,7 +7,7 @@ TASKS := $(PYTHON) tasks.py --venv $(VENV)
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-lowest test-wheels test-fallback lint
-.PHONY: bench bench-sizes bench-files calibrate gallery gallery-check gallery-trial site clean
+.PHONY: bench bench-rivals bench-hidden bench-sizes bench-files calibrate gallery gallery-check gallery-trial site clean
 
 demo test:
 	$(TASKS) $@
@@ -33,8 +33,13 @@ lint: $(VENV)/.tools
 	$(BIN)/check-jsonschema --builtin-schema vendor.citation-file-format --force-filetype yaml CITATION.cff
 
 # PyStan needs Python 3.12 and a C++ compiler.
-bench: $(VENV)/.stan
+bench: bench-rivals bench-hidden
+
+bench-rivals: $(VENV)/.stan
 	$(BIN)/python tests/benchmarks/rivals/run.py $(ONLY)
+
+bench-hidden: $(VENV)/.stan
+	$(BIN)/python tests/benchmarks/hidden/run.py $(PARTS)
 
 bench-sizes: $(VENV)/.tools
 	$(BIN)/python tests/benchmarks/rows.py

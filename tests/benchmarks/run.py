@@ -28,15 +28,6 @@ def timed_fit(name, data, **options):
     return fit, {"seconds": seconds, "converged": fit.diagnostics.converged, "least bulk ESS": least}
 
 
-def caracoles():
-    """17 species with the default hierarchy. The time depends on how many rounds a seed needs."""
-    data, rows = zoo.dataset("caracoles"), []
-    for seed in range(1, 6):
-        fit, row = timed_fit("leslie_gower", data, observation="negative_binomial", seed=seed)
-        rows.append(row | {"draws": fit.options["draws"], "peak MB": peak_megabytes()})
-    return rows
-
-
 def lynx_hare():
     """Default priors. The first row includes importing PyMC. The budget for a warm fit is 15 s and 1 GB."""
     data = zoo.dataset("lynx_hare")
@@ -80,13 +71,6 @@ def scaling():
 def bird_options(birds):
     columns = {"series": "Route", "time": "year", "abundance": birds.attrs["species"], "effort": "effort"}
     return {"columns": columns, "covariates": dict.fromkeys(("beta", "lambda"), "~ defSite + juneTemp"), "rank": 5}
-
-
-def birds():
-    """The whole bird survey. The budget is 8 minutes and 4 GB."""
-    data = zoo.dataset("bbs_north_carolina")
-    fit, row = timed_fit("gjam_time", data, seed=1, **bird_options(data))
-    return [row | {"draws": fit.options["draws"], "peak MB": peak_megabytes()}]
 
 
 def bird_forecasts():
@@ -140,9 +124,7 @@ def bird_scaling():
     ]
 
 
-BENCHMARKS = {
-    function.__name__: function for function in (lynx_hare, scaling, caracoles, birds, bird_forecasts, bird_scaling)
-}
+BENCHMARKS = {function.__name__: function for function in (lynx_hare, scaling, bird_forecasts, bird_scaling)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", zoo.ZooWarning)

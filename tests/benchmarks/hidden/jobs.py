@@ -97,10 +97,27 @@ def several():
     }
 
 
-def large():
-    caracoles, birds = zoo.dataset("caracoles"), zoo.dataset("bbs_north_carolina")
-    columns = {"series": "Route", "time": "year", "abundance": birds.attrs["species"], "effort": "effort"}
-    options = {"columns": columns, "covariates": dict.fromkeys(("beta", "lambda"), "~ defSite + juneTemp"), "rank": 5}
-    counts = {"observation": "negative_binomial"}
-    jobs = {f"caracoles {model}": (model, caracoles, counts) for model in ("leslie_gower", "ricker", "hassell")}
-    return jobs | {"birds": ("gjam_time", birds, options)}
+def caracoles():
+    plants, counts = zoo.dataset("caracoles"), {"observation": "negative_binomial"}
+    return {f"caracoles {model}": (model, plants, counts) for model in ("leslie_gower", "ricker", "hassell")}
+
+
+def birds():
+    table = zoo.dataset("bbs_north_carolina")
+    columns = {"series": "Route", "time": "year", "abundance": table.attrs["species"], "effort": "effort"}
+    covariates = dict.fromkeys(("beta", "lambda"), "~ defSite + juneTemp")
+    return "gjam_time", table, {"columns": columns, "covariates": covariates, "rank": 5}
+
+
+def bounded_birds():
+    """The manual's example, with the default length of chains."""
+    page = (Path(__file__).parents[3] / "docs" / "community.md").read_text().partition("with bounds")[2]
+    code = page.partition("```python")[2].partition("print(")[0]
+    found = {}
+    exec(
+        code.replace(
+            'fit = zoo.get("gjam_time").fit(', "options = (lambda data, seed, draws=0, tune=0, chains=0, **rest: rest)("
+        ),
+        found,
+    )
+    return "gjam_time", found["birds"], found["options"]

@@ -52,8 +52,12 @@ def fit(name, data, seed, draws, summed=False):
     if summed:
         treatments = data.groupby(list(data.columns.drop("offspring")), as_index=False)
         data = treatments.agg(offspring=("offspring", "sum"), plants=("offspring", "size"))
+    return sample(name, DATA[name](data), first, seed, draws)
+
+
+def sample(name, data, first, seed, draws):
     program = (Path(__file__).parent / "programs" / f"{name}.stan").read_text()
-    model = stan.build(program, data=DATA[name](data), random_seed=seed)
+    model = stan.build(program, data=data, random_seed=seed)
     # PyStan answers a seeded fit that it has seen before from this folder, without sampling.
     remembered = httpstan.cache.model_directory(model.model_name) / "fits"
     shutil.rmtree(remembered, ignore_errors=True)

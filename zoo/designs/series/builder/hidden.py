@@ -17,8 +17,8 @@ from zoo.solver.path import Lookahead
 FEW = 4
 # Long steps nearly always diverge somewhere, where one noise is small or the dynamics turn unstable.
 _FEW_SPECIES = Pace(1000, 150, 0.95, depth=7, metric="diag", pilot_depth=6)
-# Each species' share of noise moves about as far in a short path as in a long one.
-_MANY_SPECIES = Pace(1500, 100, 0.85, depth=4, metric="diag", pilot_depth=4)
+# With so many unknowns, their number limits the step, and divergences are rare.
+_MANY_SPECIES = Pace(1500, 80, 0.8, depth=5, metric="diag", pilot_depth=4, second_pilot=300)
 
 
 def hidden_states(grid: Grid, spread: Any) -> Any:
