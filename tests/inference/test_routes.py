@@ -22,6 +22,7 @@ from zoo.cli import main
 from zoo.designs.focal import builder as focal
 from zoo.inference import fitting, sampler
 from zoo.inference.bending import Bends
+from zoo.inference.bridging import Bridges
 from zoo.inference.density import Density
 from zoo.inference.engine import machine
 from zoo.inference.engine.lowering import evaluate
@@ -70,7 +71,10 @@ def assert_one_density(design):
     ours, theirs = Density(blueprint).for_sampling(), Density(blueprint, "pytensor").for_sampling()
     points = ours.start() + 0.2 * np.random.default_rng(1).normal(size=(3, ours.size))
     stretch = Stretch(np.array([0, 1]), np.array([0.8, 1.1]), np.array([[0.6], [0.8]]), np.array([0.5]))
-    bends = Bends(np.array([0, 2]), np.array([-0.5, 0.1]), np.array([0.7, 1.2]), stretch)
+    bridges = Bridges(
+        np.array([1, 2]), np.array([0.1, 0.0]), np.array([0.5, 0.8]), np.linspace(0, 0.05, 22).reshape(2, 11)
+    )
+    bends = Bends(np.array([0, 2]), np.array([-0.5, 0.1]), np.array([0.7, 1.2]), stretch, bridges)
     for one, other in ((ours, theirs), (ours.bent(bends), theirs.bent(bends))):
         for point in points:
             assert np.isfinite(one(point)[0])

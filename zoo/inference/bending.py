@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from zoo.inference.bridging import NO_BRIDGES, Bridges
 from zoo.inference.engine.scalars import ADD, LOG, MUL, SOFTPLUS, SUB
 from zoo.inference.engine.tape import Tape
 from zoo.inference.stretching import NO_STRETCH, Stretch
@@ -23,44 +24,51 @@ def _unsoften(value: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Bends:
-    """The sampler's point is stretched, and then bent at some `places`."""
+    """The sampler's point is stretched, taken over any bridges, and then bent at some `places`."""
 
     places: np.ndarray
     knee: np.ndarray
     scale: np.ndarray
     stretch: Stretch = NO_STRETCH
+    bridges: Bridges = NO_BRIDGES
 
-    def straight(self, point: np.ndarray) -> np.ndarray:
+    def straight(self, points: np.ndarray) -> np.ndarray:
         """From the model's coordinates to the sampler's."""
-        result = np.array(point)
-        result[self.places] = _unsoften(np.exp(np.clip((point[self.places] - self.knee) / self.scale, -30, 6)))
+        result = np.array(points)
+        logs = np.clip((points[..., self.places] - self.knee) / self.scale, -30, 6)
+        result[..., self.places] = _unsoften(np.exp(logs))
+        self.bridges.undo(result)
         self.stretch.undo(result)
         return result
 
     def restore(self, points: np.ndarray) -> None:
         """From the sampler's coordinates to the model's, in place."""
         self.stretch.apply(points)
+        self.bridges.apply(points)
         points[..., self.places] = self.knee + self.scale * np.log(np.logaddexp(0, points[..., self.places]))
 
     def pulled_back(self, point: np.ndarray, gradient: np.ndarray) -> tuple[float, np.ndarray]:
         """At a point of the sampler's: the log Jacobian, and the gradient with it, given the model's `gradient`."""
-        point, gradient = point.copy(), gradient.copy()
-        self.stretch.apply(point)
-        u = point[self.places]
+        stretched, gradient = point.copy(), gradient.copy()
+        self.stretch.apply(stretched)
+        bridged = stretched.copy()
+        self.bridges.apply(bridged)
+        u = bridged[self.places]
         soft = np.logaddexp(0, u)
         logs = u - soft - np.log(soft)
         gradient[self.places] = (gradient[self.places] * self.scale - 1) * np.exp(logs) + np.exp(-soft)
+        jacobian = float(logs.sum()) + self.bridges.pull_back(stretched, gradient)
         self.stretch.pull_back(gradient)
-        return float(logs.sum()), gradient
+        return jacobian, gradient
 
     def record(self, tape: Tape) -> tuple[np.ndarray, np.ndarray]:
         """The model's coordinates on a tape, and the terms of the log Jacobian."""
         point = self.stretch.record(tape)
-        u = point[self.places]
+        terms, u = self.bridges.record(tape, point), point[self.places]
         soft = tape.apply(SOFTPLUS, u)
         logs = tape.apply(LOG, soft)
         point[self.places] = tape.apply(ADD, tape.constant(self.knee), tape.apply(MUL, tape.constant(self.scale), logs))
-        return point, tape.apply(SUB, tape.apply(SUB, u, soft), logs)
+        return point, np.append(terms, tape.apply(SUB, tape.apply(SUB, u, soft), logs))
 
 
 NO_BENDS = Bends(np.zeros(0, int), np.zeros(0), np.zeros(0))

@@ -130,7 +130,7 @@ def run_nuts(
             known = pooled({"": drawn.chains.points}, 2000)[""]
             if blueprint.workings and not plan.adds:
                 guesses = known = recentred(density, known)
-            bends = bends_for(density, known)
+            bends = bends_for(density, known, bridge=bool({"ess", "r_hat"} & set(drawn.faults)))
     if drawn is None:
         token = draw(TOKEN, 0, Clock())
         assert token is not None

@@ -7,6 +7,7 @@ import numpy as np
 
 from zoo.builders.blueprint import FULL_DEPTH
 from zoo.inference.bending import Bends, learn_bends
+from zoo.inference.bridging import learn_bridges
 from zoo.inference.clock import Clock
 from zoo.inference.density import Density
 from zoo.inference.sampler import Start, metric_of, sample
@@ -40,17 +41,17 @@ def recentred(density: Density, points: np.ndarray) -> np.ndarray:
     return points
 
 
-def bends_for(density: Density, points: np.ndarray) -> Bends:
-    """Coordinates in which these draws are closer to a standard normal."""
+def bends_for(density: Density, points: np.ndarray, bridge: bool = False) -> Bends:
+    """Coordinates in which these draws are closer to a standard normal. Only many draws can show where to `bridge`."""
     allowed = ~density.latent | (density.size <= ALL_RESHAPED)
     bends, places = learn_bends(points, allowed), np.flatnonzero(allowed)
+    if bridge:
+        bends = replace(bends, bridges=learn_bridges(bends.straight(points), places))
     if metric_of(density) != "diag" or len(places) > MOST_STRETCHED:
         return bends
-    draws, gradients = np.empty((2, len(points), len(places)))
-    for i, point in enumerate(points):
-        straight = bends.straight(point)
-        draws[i], gradients[i] = straight[places], bends.pulled_back(straight, density(point)[1])[1][places]
-    return replace(bends, stretch=learn_stretch(places, draws, gradients))
+    draws = bends.straight(points)
+    gradients = [bends.pulled_back(u, density(x)[1])[1][places] for u, x in zip(draws, points, strict=True)]
+    return replace(bends, stretch=learn_stretch(places, draws[:, places], np.array(gradients)))
 
 
 def pilot(density: Density, start: Start, rng: Rng, clock: Clock) -> np.ndarray | None:

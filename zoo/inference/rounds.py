@@ -7,7 +7,7 @@ import pandas as pd
 
 from zoo.builders.blueprint import FULL_DEPTH, Pace
 from zoo.errors import listing
-from zoo.inference.convergence import MIN_ESS
+from zoo.inference.convergence import MAX_R_HAT, MIN_ESS
 from zoo.inference.sampler import Chains
 from zoo.problem import Settings
 
@@ -75,7 +75,9 @@ def next_round(
         return None
     # Sound draws are kept and added to. Any that diverged or clearly disagree are thrown away.
     adds, least = not smaller and "modes" not in faults and table.r_hat.max() < 1.05, _least_ess(table)
-    factor = np.clip(np.ceil(3 * MIN_ESS / least.min()) / 2, 1.5 if adds else 2, 4)
+    # R-hat's excess over 1 falls about as fast as the effective draws grow.
+    short = max(MIN_ESS / least.min(), np.nan_to_num(table.r_hat.max() - 1) / (MAX_R_HAT - 1))
+    factor = np.clip(np.ceil(3 * short) / 2, 1.5 if adds else 2, 4)
     if smaller:
         # Many divergences are cause enough for poor mixing.
         factor = 2 if near_miss else 1

@@ -32,8 +32,8 @@ class Stretch:
     def apply(self, points: np.ndarray) -> None:
         points[..., self.places] = self.scale * self._along_axes(points[..., self.places], self.factors)
 
-    def undo(self, point: np.ndarray) -> None:
-        point[self.places] = self._along_axes(point[self.places] / self.scale, 1 / self.factors)
+    def undo(self, points: np.ndarray) -> None:
+        points[..., self.places] = self._along_axes(points[..., self.places] / self.scale, 1 / self.factors)
 
     def pull_back(self, gradient: np.ndarray) -> None:
         gradient[self.places] = self._along_axes(gradient[self.places] * self.scale, self.factors)

@@ -7,6 +7,7 @@ import signal
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def with_zoo(name, table, options, seed, cap, kept):
 
 def with_stan(program, table, options, seed, cap, kept):
     """It starts from the counts, with equal noises and mild regulation."""
-    sys.path.append(os.path.join(os.path.dirname(__file__), "..", "rivals"))
+    sys.path.append(str(Path(__file__).parents[1] / "rivals"))
     import with_stan as stan
 
     times, y = (table.time - table.time.min() + 1).to_numpy(int), np.log(table["count"].to_numpy())
