@@ -108,6 +108,14 @@ class Shear:
 
 
 @dataclass(frozen=True)
+class Lesson:
+    """Sturdier coordinates, for a sampler that keeps diverging: `learn` turns dials, given draws of the `graphs`."""
+
+    graphs: dict[str, Any]
+    learn: Callable[[dict[str, np.ndarray]], None]
+
+
+@dataclass(frozen=True)
 class Pace:
     """The settings of the first round of sampling. Paths have at most `2**depth` steps."""
 
@@ -141,6 +149,7 @@ class Blueprint(Generic[D]):
     guides: list[Guide] = field(default_factory=list)
     shears: list[Shear] = field(default_factory=list)
     detached: Free | None = None
+    lesson: Lesson | None = None
     anchor: Any = None
     pace: Pace = field(default_factory=Pace)
     states: dict[str, Any] = field(default_factory=dict)

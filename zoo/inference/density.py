@@ -48,6 +48,7 @@ class Density:
         natural = {free.variable: self._transformed(free, value, "backward") for free, value in pairs}
         logp = pt.add(0.0, *(term * (self.prior_weight if v in priors else 1) for v, term in self._terms.items()))
         kept = {name: value for name, (value, _) in blueprint.results.items()} | blueprint.workings | blueprint.states
+        kept |= blueprint.lesson.graphs if blueprint.lesson else {}
         self._graphs = Graphs(self._values, self._sizes, self._step, natural, logp, kept)
         self._sheared: list[Any] = []
         self.whole = self

@@ -24,6 +24,8 @@ COLLAPSE = 4
 # Noise below this share of its usual scale is no more than rounding.
 EXACT = 1e-6
 NOISES = ("sigma", "sigma_process", "sigma_group")
+# Where climbs ended, and how high.
+Ends = list[tuple[np.ndarray, float]]
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def _possible(density: Density, point: np.ndarray, rng: np.random.Generator) -> 
     return next((x for x in tries if np.isfinite(density(x)[0])), point)
 
 
-def climb(density: Density, rng: np.random.Generator, clock: Clock | None = None) -> list[tuple[np.ndarray, float]]:
+def climb(density: Density, rng: np.random.Generator, clock: Clock | None = None) -> Ends:
     """The ends of several optimiser runs, best first."""
     start, anchor = density.start(), density.blueprint.anchor
     steps = 400 if density.size <= SMALL or anchor is not None else 100
@@ -83,7 +85,7 @@ def noises(density: Density) -> np.ndarray:
     return np.isin(density.parameters, [name for name in NOISES if name not in own])
 
 
-def uncollapsed(density: Density, ends: list[tuple[np.ndarray, float]]) -> list[tuple[np.ndarray, float]]:
+def uncollapsed(density: Density, ends: Ends) -> Ends:
     """The ends at which no noise has vanished.
 
     Hidden states can be bent to explain counts exactly. That spike, at no noise, is as high as one likes but
@@ -105,7 +107,7 @@ def with_noise_held(density: Density, rng: np.random.Generator) -> Mode:
     return Mode(*maximize(held, _possible(density, density.start(), rng), 400, 1e-9), None)
 
 
-def distinct_modes(density: Density, ends: list[tuple[np.ndarray, float]], rng: np.random.Generator) -> list[Mode]:
+def distinct_modes(density: Density, ends: Ends, rng: np.random.Generator) -> list[Mode]:
     """The separate peaks among `ends`, heaviest first by Laplace's approximation."""
     if "sigma_process" in density.parameters and not density.blueprint.states:
         ends = uncollapsed(density, ends)

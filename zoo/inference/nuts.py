@@ -1,17 +1,18 @@
 """Sample until the answer can be trusted, within a bound, and say so when it cannot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from zoo.errors import plural
-from zoo.inference.bending import NO_BENDS
+from zoo.inference.bending import NO_BENDS, Bends
 from zoo.inference.clock import Clock
 from zoo.inference.convergence import RIVAL_START, faults_of, mode_remarks, roughly_mixed
 from zoo.inference.density import Density
-from zoo.inference.modes import Mode, distinct_modes, exact_fit
+from zoo.inference.modes import Ends, Mode, climb, distinct_modes, exact_fit
 from zoo.inference.piloting import bends_for, pilot, recentred
 from zoo.inference.results import (
     LOG_LIKELIHOOD,
@@ -73,29 +74,47 @@ def _out_of_time(clock: Clock, untuned: bool) -> str:
     return f"Sampling stopped at max_seconds={clock.limit:g}. {worth}. Allow more time, or fit a simpler model."
 
 
-def run_nuts(
-    density: Density, ends: list[tuple[np.ndarray, float]], settings: Settings, rng: Rng, clock: Clock, rough: bool
-) -> Run:
-    """From the `ends` of climbs. With `rough`, it stops as soon as the chains are `roughly_mixed`."""
-    blueprint, pace, modes = density.blueprint, density.blueprint.pace, distinct_modes(density, ends, rng)
-    if any(guide.adapts for guide in blueprint.guides):
-        # Recentring moves the coordinates, and a funnel's peaks say little about its mass.
-        modes = modes[:1]
-    homes = [mode for mode in modes if mode.share >= RIVAL_START or mode is modes[0]]
+@dataclass(frozen=True)
+class _Footing:
+    """Where chains start, and in which coordinates they run."""
 
-    def near_a_mode(rng: Rng) -> np.ndarray:
-        return homes[rng.integers(len(homes))].nearby(density, rng)
+    modes: list[Mode]
+    guesses: np.ndarray | None = None
+    bends: Bends = NO_BENDS
 
-    stopped = exact_fit(density, ends[0][0])
-    guesses = (
-        pilot(density, near_a_mode, rng, clock) if (blueprint.workings or pace.pilot_depth) and not stopped else None
-    )
-
-    def start(rng: Rng) -> np.ndarray:
+    def start(self, density: Density, rng: Rng) -> np.ndarray:
+        homes = [mode for mode in self.modes if mode.share >= RIVAL_START or mode is self.modes[0]]
         # A pilot's two chains may have missed one of several modes.
-        return near_a_mode(rng) if guesses is None or len(homes) > 1 else rng.choice(guesses)
+        if self.guesses is None or len(homes) > 1:
+            return homes[rng.integers(len(homes))].nearby(density, rng)
+        return rng.choice(self.guesses)
 
-    bends = NO_BENDS if guesses is None else bends_for(density, guesses)
+
+def _footing(density: Density, ends: Ends, rng: Rng, clock: Clock, piloted: bool = True) -> _Footing:
+    blueprint, modes = density.blueprint, distinct_modes(density, ends, rng)
+    # Recentring moves the coordinates, and a funnel's peaks say little about its mass.
+    plain = _Footing(modes[:1] if blueprint.workings else modes)
+    wanted = piloted and (blueprint.workings or blueprint.pace.pilot_depth)
+    guesses = pilot(density, partial(plain.start, density), rng, clock) if wanted else None
+    return plain if guesses is None else _Footing(plain.modes, guesses, bends_for(density, guesses))
+
+
+def _improved(density: Density, footing: _Footing, drawn: _Drawn, plan: Round, rng: Rng, clock: Clock) -> _Footing:
+    """The footing of the round that is planned, from the draws before it."""
+    blueprint, known = density.blueprint, pooled({"": drawn.chains.points}, 2000)[""]
+    if plan.relearns and blueprint.lesson:
+        blueprint.lesson.learn(density.values(known, blueprint.lesson.graphs))
+        density.refresh()
+        return _footing(density, climb(density, rng, clock), rng, clock)
+    if blueprint.workings and not plan.adds:
+        footing = replace(footing, guesses=(known := recentred(density, known)))
+    return replace(footing, bends=bends_for(density, known, bridge=bool({"ess", "r_hat"} & set(drawn.faults))))
+
+
+def run_nuts(density: Density, ends: Ends, settings: Settings, rng: Rng, clock: Clock, rough: bool) -> Run:
+    """From the `ends` of climbs. With `rough`, it stops as soon as the chains are `roughly_mixed`."""
+    blueprint, pace, stopped = density.blueprint, density.blueprint.pace, exact_fit(density, ends[0][0])
+    footing = _footing(density, ends, rng, clock, piloted=not stopped)
 
     def draw(plan: Round, done: int, clock: Clock) -> Chains | None:
         run: dict[str, Any] = {
@@ -104,8 +123,8 @@ def run_nuts(
             "target_accept": plan.acceptance,
             "depth": plan.depth,
         }
-        seed = int(rng.integers(2**31))
-        return sample(density, start, chains=settings.chains, bends=bends, clock=clock, seed=seed, **run)
+        seed, start = int(rng.integers(2**31)), partial(footing.start, density)
+        return sample(density, start, chains=settings.chains, bends=footing.bends, clock=clock, seed=seed, **run)
 
     plan, drawn, failed = None if stopped else first_round(pace, settings), None, 0
     while plan:
@@ -115,7 +134,7 @@ def run_nuts(
         failed += new.failed_solves if new else 0
         # Part of a round takes the place of a whole one only if it adds to it.
         if new and (not (drawn and new.cut_short) or (kept and new.tuned and len(new.points) == settings.chains)):
-            drawn = _examined(density, modes, plan, new, kept, rng)
+            drawn = _examined(density, footing.modes, plan, new, kept, rng)
         if not (new and drawn) or new.cut_short:
             stopped = _out_of_time(clock, untuned=not (drawn and drawn.chains.tuned))
             break
@@ -127,10 +146,7 @@ def run_nuts(
         if following and (stopped := hopeless(plan, drawn.table, drawn.chains)):
             break
         if plan := following:
-            known = pooled({"": drawn.chains.points}, 2000)[""]
-            if blueprint.workings and not plan.adds:
-                guesses = known = recentred(density, known)
-            bends = bends_for(density, known, bridge=bool({"ess", "r_hat"} & set(drawn.faults)))
+            footing = _improved(density, footing, drawn, plan, rng, clock)
     if drawn is None:
         token = draw(TOKEN, 0, Clock())
         assert token is not None

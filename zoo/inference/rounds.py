@@ -15,13 +15,18 @@ MAX_DRAWS, MAX_ROUNDS = 8000, 4
 # The targets to which divergences raise the acceptance. The last is costly: only a small model's near miss gets it.
 ACCEPTANCE, NEAR_MISS = (0.95, 0.99, 0.999), 0.02
 SMALL = 200
+# So few divergences in a first round need smaller steps, and no other coordinates.
+STRAY = 0.002
 # Chains are given up when even this many times `MAX_DRAWS` would be too few.
 OUT_OF_REACH = 2
 
 
 @dataclass(frozen=True)
 class Round:
-    """`draws` is the length of each chain at its end, with any draws that it `adds` to."""
+    """`draws` is the length of each chain at its end, with any draws that it `adds` to.
+
+    One that `relearns` takes up the builder's lesson.
+    """
 
     number: int
     draws: int
@@ -29,6 +34,7 @@ class Round:
     acceptance: float
     depth: int
     adds: bool = False
+    relearns: bool = False
     reason: str = ""
 
     def __str__(self) -> str:
@@ -74,13 +80,14 @@ def next_round(
     if settings.draws or last.number == MAX_ROUNDS or not (smaller or longer):
         return None
     # Sound draws are kept and added to. Any that diverged or clearly disagree are thrown away.
-    adds, least = not smaller and "modes" not in faults and table.r_hat.max() < 1.05, _least_ess(table)
+    agree, least = "modes" not in faults and table.r_hat.max() < 1.05, _least_ess(table)
+    adds = agree and not smaller
     # R-hat's excess over 1 falls about as fast as the effective draws grow.
     short = max(MIN_ESS / least.min(), np.nan_to_num(table.r_hat.max() - 1) / (MAX_R_HAT - 1))
     factor = np.clip(np.ceil(3 * short) / 2, 1.5 if adds else 2, 4)
     if smaller:
         # Many divergences are cause enough for poor mixing.
-        factor = 2 if near_miss else 1
+        factor = 2 if near_miss and agree else 1
     reasons = {
         "divergent": f"{chains.lost.sum():,} draws diverged",
         "r_hat": f"the chains disagreed about {table.r_hat.fillna(np.inf).idxmax()}",
@@ -92,6 +99,7 @@ def next_round(
         draws=int(min(MAX_DRAWS, last.draws * factor)) if longer else last.draws,
         acceptance=smaller[0] if smaller else last.acceptance,
         adds=bool(adds),
+        relearns=bool(smaller) and (last.number > 1 or chains.lost.mean() > STRAY),
         reason=", as " + " and ".join(said for fault, said in reasons.items() if fault in faults),
     )
     if adds:

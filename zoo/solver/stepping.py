@@ -34,7 +34,7 @@ _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 
 ARGUMENTS = 7
 # The commonest case, one species with hidden states, gets its own copy of each function, whose loops then vanish.
 # The sizes are typed, or Numba would work through the function twice.
-ONE, TWO = np.int64(1), np.int64(2)
+_ONE, _THREE = np.int64(1), np.int64(3)
 inlined = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
@@ -231,8 +231,8 @@ def forward(
     plus `push`, moved by its pull, and the results are the moves and the states side by side.
     """
     width = push.shape[1]
-    if width == 1 and keep.shape[1] == 2:
-        return _forward(ONE, TWO, rate, digits, theta, keep, push, duration, present)
+    if width == 1 and keep.shape[1] == 3:
+        return _forward(_ONE, _THREE, rate, digits, theta, keep, push, duration, present)
     return _forward(width, keep.shape[1] // width, rate, digits, theta, keep, push, duration, present)
 
 
@@ -249,8 +249,8 @@ def backward(
     to_results: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The gradients with respect to `theta`, `keep` and `push`, given that with respect to the results."""
-    if width == 1 and keep.shape[1] == 2:
-        return _backward(ONE, TWO, pullback, continuous, theta, keep, duration, results, tape, to_results)
+    if width == 1 and keep.shape[1] == 3:
+        return _backward(_ONE, _THREE, pullback, continuous, theta, keep, duration, results, tape, to_results)
     return _backward(
         width, keep.shape[1] // width, pullback, continuous, theta, keep, duration, results, tape, to_results
     )

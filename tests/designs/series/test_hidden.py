@@ -53,7 +53,10 @@ def test_the_density_is_the_textbook_one(name, data, step, options):
     density = density_of(name, data, **options)
     density.set(density.prior_weight, 0)
     nodes, counts = density.blueprint.problem.data, data.drop(columns="time").to_numpy()
-    for point in (near_start(density, seed) for seed in range(3)):
+    for seed, point in enumerate(near_start(density, seed) for seed in range(3)):
+        if seed == 2:
+            density.blueprint.lesson.learn(density.values(point[None], density.blueprint.lesson.graphs))
+            density.refresh()
         v = density.values(point, density.blueprint.results)
         n, seen = v["abundance"], v["abundance"][np.isin(nodes.node_time, TIMES)]
         total = stats.norm.logpdf(np.log(n[0]), np.log(counts[0]), 2).sum()

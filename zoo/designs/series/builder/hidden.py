@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from zoo.builders.blueprint import Pace, constant, scatter
 from zoo.designs.series.builder.grid import Grid
+from zoo.designs.series.builder.guiding import Guiding
 from zoo.designs.series.builder.lines import lines_along
 from zoo.designs.series.builder.ridges import shear_level, shear_noises
 from zoo.designs.series.builder.stationary import stationary
@@ -57,7 +58,8 @@ def hidden_states(grid: Grid, spread: Any) -> Any:
         offset = offset + grid.log_initial(initial.given & data.present, latent=True) * constant(1.0 * declared)
     variance = noise**2 * constant(data.durations[:, None] * later) + first_variance * constant(1.0 * first)
 
-    lines = lines_along(grid, process_variance / (process_variance + scatter_variance)).ravel()
+    guiding = Guiding(grid, process_variance, scatter_variance)
+    lines = lines_along(grid, guiding.path).ravel()
     lines = scatter([(np.flatnonzero(np.repeat(begins == 0, span)), lines)], (nodes, width, span), 0.0)
     constants = np.arange(span) == span - 1
     lines = (lines + offset[..., None] * constant(1.0 * constants)).reshape((nodes, width * span))
@@ -73,7 +75,7 @@ def hidden_states(grid: Grid, spread: Any) -> Any:
     variance, left = variance.ravel()[free], left.ravel()[free]
     deviation = scatter([(free, pt.sqrt(variance * left))], later.shape, 0.0) * z
     pulls = (pulls - deviation[..., None] * constant(1.0 * constants)).reshape((nodes, width * span))
-    followed = grid.follow(pulls, offset)
+    followed = grid.follow(guiding.steadied(pulls, lines) if width * lags == 1 else pulls, offset)
     moves, states = followed[:, :width].ravel()[free], followed[:, width:]
 
     # Each move's normal density, times the Jacobian.
@@ -86,6 +88,8 @@ def hidden_states(grid: Grid, spread: Any) -> Any:
         starts = [states[constant(np.flatnonzero(data.age == -lag))] for lag in range(lags)]
         logp = logp + settled.logp(pt.concatenate(starts, axis=1))
     pm.Potential("process", logp)
+    if not problem.entry.log_linear:
+        blueprint.lesson = guiding.lesson(states)
     shear_noises(blueprint)
     shear_level(grid, process_variance, scatter_variance)
     blueprint.pace = _FEW_SPECIES if width <= FEW else _MANY_SPECIES

@@ -16,8 +16,6 @@ NUDGE = 0.05
 WILD = 8.0
 # With more species, the second order costs more than it gains.
 SECOND_ORDER_UP_TO = 4
-# The weights that smooth the guide, by distance in nodes.
-SMOOTHING = (4, 3, 2, 1)
 
 
 def linearised(
@@ -61,19 +59,10 @@ def linearised(
     return before[:, :width] + rate, slopes + np.eye(width, size)
 
 
-def _smoothed(values: np.ndarray, series: np.ndarray) -> np.ndarray:
-    nodes, total, weights = np.arange(len(values)), np.zeros(values.shape), np.zeros((len(values), 1))
-    for away in range(1 - len(SMOOTHING), len(SMOOTHING)):
-        other = np.clip(nodes + away, 0, len(nodes) - 1)
-        weight = SMOOTHING[abs(away)] * ((other == nodes + away) & (series[other] == series))[:, None]
-        total, weights = total + weight * values[other], weights + weight
-    return total / weights
-
-
-def lines_along(grid: Grid, share: Any) -> Any:
+def lines_along(grid: Grid, guide: Any) -> Any:
     """For each node after the first of a series: (species, the slopes by the states before it and the intercept).
 
-    They touch the dynamics along a guide, which follows the counts as far as the `share` of noise is the process's.
+    They touch the dynamics along the `guide`.
     """
     data, problem = grid.data, grid.blueprint.problem
     steps, lags, width = np.flatnonzero(data.age > 0), problem.options.lags, len(data.species)
@@ -82,9 +71,6 @@ def lines_along(grid: Grid, share: Any) -> Any:
         alike = np.column_stack([data.durations, grid.present, *data.offsets.values()])[steps]
         _, kinds, kind = np.unique(alike, axis=0, return_index=True, return_inverse=True)
         steps, guide = steps[kinds], constant(np.zeros(grid.present.shape))
-    else:
-        smooth = _smoothed(grid.guide, data.node_series)
-        guide = grid.in_truth(smooth) + share * constant(grid.guide - smooth)
     before = pt.specify_shape(
         pt.concatenate([guide[steps - 1 - lag] for lag in range(lags)], axis=1), (None, lags * width)
     )
