@@ -5,11 +5,13 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import zoo
 from zoo.builders.blueprint import Pace
 from zoo.cli import main
 from zoo.inference import clock, nuts, rounds, sampler
+from zoo.inference.bridging import learn_bridges
 from zoo.inference.sampler import Chains
 from zoo.inference.stretching import learn_stretch
 from zoo.problem import Settings
@@ -70,6 +72,17 @@ def test_a_stretch_evens_out_a_normal_distribution():
     assert np.linalg.cond(np.cov(draws.T)) > 300 and np.linalg.cond(np.cov(even.T)) < 3
     stretch.apply(even)
     np.testing.assert_allclose(even, draws, atol=1e-10)
+
+
+def test_a_bridge_joins_two_humps_and_leaves_one_alone():
+    rng = np.random.default_rng(1)
+    draws = rng.normal(size=(4000, 2)) + np.outer(rng.random(4000) < 0.3, [7, 0])
+    bridges = learn_bridges(draws, np.arange(2))
+    joined = draws.copy()
+    bridges.undo(joined)
+    assert bridges.places.tolist() == [0] and stats.kstest(joined[:, 0], "norm").statistic < 0.05
+    bridges.apply(joined)
+    np.testing.assert_allclose(joined, draws, atol=1e-3)
 
 
 def test_time_that_suffices_changes_nothing():

@@ -38,14 +38,13 @@ class Density:
         self.prior_weight = dial(1.0)
 
         priors = {free.variable for free in blueprint.free if not free.latent}
-        # `Model.logp` rewrites a copy of the graph for the data and keeps another for the potentials, so it is asked
-        # only for the priors. Otherwise the states would be computed twice.
-        terms = dict(zip(model.free_RVs, model.logp(model.free_RVs, sum=False), strict=True))
-        terms |= {v: pm.logp(v, model.rvs_to_values[v]) for v in model.observed_RVs}
-        self._terms = {v: term.sum() for v, term in (terms | {v: v for v in model.potentials}).items()}
         self._values = [model.rvs_to_values[free.variable] for free in blueprint.free]
         pairs = zip(blueprint.free, self._values, strict=True)
         natural = {free.variable: self._transformed(free, value, "backward") for free, value in pairs}
+        # The terms of `Model.logp`, without its rewriting, which is slow and leaves two copies of the states.
+        terms = {v: pm.logp(v, natural[v]).sum() + self._log_jacobian(v) for v in model.free_RVs}
+        terms |= {v: pm.logp(v, model.rvs_to_values[v]).sum() for v in model.observed_RVs}
+        self._terms = terms | {v: v.sum() for v in model.potentials}
         logp = pt.add(0.0, *(term * (self.prior_weight if v in priors else 1) for v, term in self._terms.items()))
         kept = {name: value for name, (value, _) in blueprint.results.items()} | blueprint.workings | blueprint.states
         kept |= blueprint.lesson.graphs if blueprint.lesson else {}
@@ -117,6 +116,11 @@ class Density:
             return points
         return np.concatenate([points, rng.normal(size=(*points.shape[:-1], self.whole.size - self.size))], axis=-1)
 
+    def _log_jacobian(self, variable: Any) -> Any:
+        model = self.blueprint.model
+        transform, value = model.rvs_to_transforms[variable], model.rvs_to_values[variable]
+        return transform.log_jac_det(value, *variable.owner.inputs).sum() if transform else 0.0
+
     def _log_prior(self) -> Any:
         """The priors that the user could have chosen otherwise, up to a constant: not those of states or effects.
 
@@ -125,12 +129,10 @@ class Density:
         """
         model = self.blueprint.model
         terms = [self._terms[x] for x in model.potentials if "_prior" in x.name]
-        for free, value in zip(self.blueprint.free, self._values, strict=True):
+        for free in self.blueprint.free:
             if free.latent and not free.prior:
                 continue
-            terms.append(self._terms[free.variable])
-            if transform := model.rvs_to_transforms[free.variable]:
-                terms.append(-transform.log_jac_det(value, *free.variable.owner.inputs).sum())
+            terms.append(self._terms[free.variable] - self._log_jacobian(free.variable))
             if free.prior and free.prior.family == "LogNormal":
                 terms.append(pt.log(free.variable).sum())
         return pt.add(0.0, 0.0, *terms)
