@@ -12,6 +12,8 @@ MIN_ESS = 400
 MAX_DIVERGENT = 0.001
 MAX_BLOCKED = 0.2
 RIVAL_SHARE, RIVAL_START = 0.01, 0.05
+# Fewer of a chain's draws than this are a tail, and no hump.
+HUMP_SHARE = 0.02
 
 
 def mode_remarks(modes: list[Mode], chains: Chains) -> tuple[list[str], list[str]]:
@@ -30,10 +32,38 @@ def mode_remarks(modes: list[Mode], chains: Chains) -> tuple[list[str], list[str
     return ([said], []) if share >= RIVAL_START else ([], [said])
 
 
+def least_ess(table: pd.DataFrame) -> pd.Series:
+    return table[["ess_bulk", "ess_tail"]].min(axis=1, skipna=False)
+
+
+def mixed_poorly(faults: dict[str, str]) -> bool:
+    return "ess" in faults or "r_hat" in faults
+
+
+def two_humps(name: str, draws: np.ndarray) -> str | None:
+    """What to say if one parameter's (chain, draw) have two humps, which several chains have crossed between."""
+    low, high = np.quantile(draws, [HUMP_SHARE, 1 - HUMP_SHARE])
+    if not np.isfinite(draws).all() or not high > low:
+        return None
+    grid = np.linspace(low, high, 100)
+    heights = np.exp(-0.5 * ((grid[:, None] - draws.ravel()) * 20 / (high - low)) ** 2).mean(axis=1)
+    rims = np.minimum(np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1])
+    valley = int((rims - heights).argmax())
+    above = (draws > grid[valley]).mean(axis=1)
+    if heights[valley] > rims[valley] / 2 or (np.minimum(above, 1 - above) > HUMP_SHARE).sum() < 2:
+        return None
+    left, right = grid[heights[:valley].argmax()], grid[valley + heights[valley:].argmax()]
+    return (
+        f"The posterior of {name} has two humps, near {left:.2g} and {right:.2g}, and the chains seldom cross between "
+        "them. The data fit both, so its mean stands for neither. Fix it, or give it a prior that rules out the hump "
+        "that makes no biological sense."
+    )
+
+
 def faults_of(table: pd.DataFrame, chains: Chains, acceptance: float) -> dict[str, str]:
     count, draws = chains.blocked.shape
     more = f"Fit again with draws={max(4 * draws, 2000)}; if that fails, give firmer priors or fit a simpler model."
-    least, faults = table[["ess_bulk", "ess_tail"]].min(axis=1, skipna=False), {}
+    least, faults = least_ess(table), {}
     if count == 1:
         faults["chains"] = "One chain cannot show convergence. Fit again with chains=4."
     elif len(high := table.r_hat[~(table.r_hat <= MAX_R_HAT)].sort_values(ascending=False)):

@@ -50,7 +50,7 @@ class Density:
         kept |= blueprint.lesson.graphs if blueprint.lesson else {}
         self._graphs = Graphs(self._values, self._sizes, self._step, natural, logp, kept)
         self._sheared: list[Any] = []
-        self.whole = self
+        self._whole: Density | None = None
         self.notes: list[str] = []
         self._fallback = False
         self._program: Program | Compiled | None = None
@@ -80,10 +80,7 @@ class Density:
 
     @double_precision()
     def for_sampling(self) -> "Density":
-        """The same posterior in the builder's sheared coordinates, and without any detached unknowns.
-
-        Its `whole` has those too, after the others.
-        """
+        """The same posterior in the builder's sheared coordinates, and without any detached unknowns."""
         blueprint, density = self.blueprint, self
         if blueprint.shears:
             values = [value.type() for value in self._values]
@@ -98,11 +95,18 @@ class Density:
             sheared = [shear.free.variable for shear in blueprint.shears]
             unknowns = [replace(x, step=np.ones(len(x.step))) if x.variable in sheared else x for x in self._free]
             density = self._over(unknowns, values, now, jacobian)
-            density.whole, density._sheared = density, sheared
+            density._sheared = sheared
         if blueprint.detached and len(self._free) > 1 and density._is_detached(len(blueprint.detached.start)):
             *values, last = density._graphs.values
-            density = density._over(density._free[:-1], values, {last: constant(blueprint.detached.start)}, 0.0)
+            whole = density
+            density = whole._over(whole._free[:-1], values, {last: constant(blueprint.detached.start)}, 0.0)
+            density._whole = whole
         return density
+
+    @property
+    def whole(self) -> "Density":
+        """This density with any detached unknowns too, after the others."""
+        return self._whole or self
 
     def _is_detached(self, count: int) -> bool:
         """Whether the last unknowns are as the builder says, which rests on a claim in the model's entry."""

@@ -4,6 +4,7 @@ An oscillating model has false modes. To avoid them, its path is first pinned to
 each interval is fitted alone (gradient matching in its integral form), and is then let go by degrees.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,9 +55,16 @@ class Mode:
 
 
 def _possible(density: Density, point: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """`point` or, where the model fails there, somewhere around it that it does not."""
-    tries = (point + width * rng.normal(size=len(point)) * ~density.latent for width in np.linspace(0, 3, 200))
-    return next((x for x in tries if np.isfinite(density(x)[0])), point)
+    """`point` or, where the model fails there, somewhere around it or nearer the start that it does not."""
+
+    def tries() -> Iterator[np.ndarray]:
+        for width in np.linspace(0, 3, 200):
+            yield point + width * rng.normal(size=len(point)) * ~density.latent
+        # With many species, nearly every wide scatter is unstable.
+        start = density.start()
+        yield from (start + (point - start) * share for share in 0.7 ** np.arange(1, 20))
+
+    return next((x for x in tries() if np.isfinite(density(x)[0])), point)
 
 
 def climb(density: Density, rng: np.random.Generator, clock: Clock | None = None) -> Ends:

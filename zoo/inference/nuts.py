@@ -10,7 +10,7 @@ import pandas as pd
 from zoo.errors import plural
 from zoo.inference.bending import NO_BENDS, Bends
 from zoo.inference.clock import Clock
-from zoo.inference.convergence import RIVAL_START, faults_of, mode_remarks, roughly_mixed
+from zoo.inference.convergence import RIVAL_START, faults_of, mixed_poorly, mode_remarks, roughly_mixed, two_humps
 from zoo.inference.density import Density
 from zoo.inference.modes import Ends, Mode, climb, distinct_modes, exact_fit
 from zoo.inference.piloting import bends_for, pilot, recentred
@@ -62,8 +62,13 @@ def _examined(density: Density, modes: list[Mode], last: Round, new: Chains, kep
     terms = {name: values.pop(name) for name in (LOG_PRIOR, LOG_LIKELIHOOD)}
     values = completed(problem, values, 2)
     rows = free_elements(problem, pooled(values), all_dims(blueprint.dims, values))
-    table = pd.DataFrame(mixing(rows.to_numpy().reshape(*points.shape[:2], -1)), index=rows.columns)
-    faults = ({"modes": split[0]} if split else {}) | faults_of(table, chains, last.acceptance)
+    by_chain = rows.to_numpy().reshape(*points.shape[:2], -1)
+    table = pd.DataFrame(mixing(by_chain), index=rows.columns)
+    faults, worst = faults_of(table, chains, last.acceptance), int(table.ess_bulk.fillna(0).to_numpy().argmin())
+    if split:
+        faults = {"modes": split[0]} | faults
+    elif mixed_poorly(faults) and (humps := two_humps(rows.columns[worst], by_chain[..., worst])):
+        faults = {"humps": humps} | faults
     return _Drawn(last, chains, points, values, terms, table, faults, warnings)
 
 
@@ -96,7 +101,11 @@ def _footing(density: Density, ends: Ends, rng: Rng, clock: Clock, piloted: bool
     plain = _Footing(modes[:1] if blueprint.workings else modes)
     wanted = piloted and (blueprint.workings or blueprint.pace.pilot_depth)
     guesses = pilot(density, partial(plain.start, density), rng, clock) if wanted else None
-    return plain if guesses is None else _Footing(plain.modes, guesses, bends_for(density, guesses))
+    return (
+        plain
+        if guesses is None
+        else _Footing(plain.modes, guesses, bends_for(density, guesses, bridge=bool(blueprint.pace.second_pilot)))
+    )
 
 
 def _improved(density: Density, footing: _Footing, drawn: _Drawn, plan: Round, rng: Rng, clock: Clock) -> _Footing:
@@ -105,15 +114,33 @@ def _improved(density: Density, footing: _Footing, drawn: _Drawn, plan: Round, r
     if plan.relearns and blueprint.lesson:
         blueprint.lesson.learn(density.values(known, blueprint.lesson.graphs))
         density.refresh()
-        return _footing(density, climb(density, rng, clock), rng, clock)
+        ends = climb(density, rng, clock)
+        return _footing(density, ends, rng, clock) if ends else footing
     if blueprint.workings and not plan.adds:
         footing = replace(footing, guesses=(known := recentred(density, known)))
-    return replace(footing, bends=bends_for(density, known, bridge=bool({"ess", "r_hat"} & set(drawn.faults))))
+    return replace(footing, bends=bends_for(density, known, bridge=mixed_poorly(drawn.faults)))
+
+
+def _finished(density: Density, drawn: _Drawn, settings: Settings, stopped: str | None, failed: int) -> Run:
+    (count, draws), last = drawn.points.shape[:2], drawn.round
+    said = (
+        f"Sampled {plural(count, 'chain')} of {draws:,} draws after {last.tune:,} of tuning, with seed {settings.seed}"
+    )
+    notes = [f"{said}." if last.number == 1 else f"{said}; it took {last.number} rounds."]
+    if detached := density.whole.size - density.size:
+        notes.append(f"The sampler had {detached:,} hidden states integrated out exactly. They were drawn afterwards.")
+    used = {"chains": count, "draws": draws, "tune": last.tune, "target_accept": last.acceptance}
+    thinned = pooled({"points": drawn.points}, STATE_DRAWS)["points"]
+    states = {name: _compact(x) for name, x in density.whole.values(thinned, density.blueprint.states).items()}
+    # A token run's own faults would only hide the reason for it.
+    faults = ([stopped] if stopped else []) + ([] if last is TOKEN else list(drawn.faults.values()))
+    settings, stats = settings.model_copy(update=used), drawn.chains.stats | drawn.terms
+    return Run(drawn.values, drawn.table, settings, faults, drawn.warnings, notes, stats, failed, states=states)
 
 
 def run_nuts(density: Density, ends: Ends, settings: Settings, rng: Rng, clock: Clock, rough: bool) -> Run:
     """From the `ends` of climbs. With `rough`, it stops as soon as the chains are `roughly_mixed`."""
-    blueprint, pace, stopped = density.blueprint, density.blueprint.pace, exact_fit(density, ends[0][0])
+    pace, stopped = density.blueprint.pace, exact_fit(density, ends[0][0])
     footing = _footing(density, ends, rng, clock, piloted=not stopped)
 
     def draw(plan: Round, done: int, clock: Clock) -> Chains | None:
@@ -143,7 +170,7 @@ def run_nuts(density: Density, ends: Ends, settings: Settings, rng: Rng, clock: 
         ):
             break
         following = next_round(plan, pace, settings, drawn.table, drawn.chains, drawn.faults)
-        if following and (stopped := hopeless(plan, drawn.table, drawn.chains)):
+        if following and (stopped := hopeless(plan, drawn.table, drawn.chains, "humps" in drawn.faults)):
             break
         if plan := following:
             footing = _improved(density, footing, drawn, plan, rng, clock)
@@ -151,18 +178,4 @@ def run_nuts(density: Density, ends: Ends, settings: Settings, rng: Rng, clock: 
         token = draw(TOKEN, 0, Clock())
         assert token is not None
         drawn = _examined(density, [], TOKEN, token, None, rng)
-
-    (count, draws), last = drawn.points.shape[:2], drawn.round
-    said = (
-        f"Sampled {plural(count, 'chain')} of {draws:,} draws after {last.tune:,} of tuning, with seed {settings.seed}"
-    )
-    notes = [f"{said}." if last.number == 1 else f"{said}; it took {last.number} rounds."]
-    if detached := density.whole.size - density.size:
-        notes.append(f"The sampler had {detached:,} hidden states integrated out exactly. They were drawn afterwards.")
-    used = {"chains": count, "draws": draws, "tune": last.tune, "target_accept": last.acceptance}
-    thinned = pooled({"points": drawn.points}, STATE_DRAWS)["points"]
-    states = {name: _compact(x) for name, x in density.whole.values(thinned, blueprint.states).items()}
-    # A token run's own faults would only hide the reason for it.
-    faults = [*[stopped or ""] * bool(stopped), *([] if last is TOKEN else drawn.faults.values())]
-    settings, stats = settings.model_copy(update=used), drawn.chains.stats | drawn.terms
-    return Run(drawn.values, drawn.table, settings, faults, drawn.warnings, notes, stats, failed, states=states)
+    return _finished(density, drawn, settings, stopped, failed)

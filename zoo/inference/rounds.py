@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from zoo.builders.blueprint import FULL_DEPTH, Pace
-from zoo.errors import listing
-from zoo.inference.convergence import MAX_R_HAT, MIN_ESS
+from zoo.errors import listing, plural
+from zoo.inference.convergence import MAX_R_HAT, MIN_ESS, least_ess, mixed_poorly
 from zoo.inference.sampler import Chains
 from zoo.problem import Settings
 
 MAX_DRAWS, MAX_ROUNDS = 8000, 4
-# The targets to which divergences raise the acceptance. The last is costly: only a small model's near miss gets it.
-ACCEPTANCE, NEAR_MISS = (0.95, 0.99, 0.999), 0.02
-SMALL = 200
+# The targets to which divergences raise the acceptance. The last is costly: only a near miss gets it, and
+# only with at most `SMALL` unknowns.
+ACCEPTANCE, NEAR_MISS, SMALL = (0.95, 0.99, 0.999), 0.02, 200
 # So few divergences in a first round need smaller steps, and no other coordinates.
 STRAY = 0.002
 # Chains are given up when even this many times `MAX_DRAWS` would be too few.
@@ -52,21 +52,21 @@ def first_round(pace: Pace, settings: Settings) -> Round:
     )
 
 
-def _least_ess(table: pd.DataFrame) -> pd.Series:
-    return table[["ess_bulk", "ess_tail"]].min(axis=1, skipna=False).fillna(1)
+def hopeless(last: Round, table: pd.DataFrame, chains: Chains, humps: bool = False) -> str | None:
+    """Why to stop, if a round that had the benefit of an earlier one is still far from converging.
 
-
-def hopeless(last: Round, table: pd.DataFrame, chains: Chains) -> str | None:
-    """Why to stop, if a round that had the benefit of an earlier one is still far from converging."""
-    least = _least_ess(table)
-    slow = least.min() * OUT_OF_REACH * MAX_DRAWS / last.draws < MIN_ESS
+    Crossings between `humps` come at a steady rate, which is known well enough from the first round on.
+    """
+    least, first = least_ess(table).fillna(1), last.number == 1
+    reach = 1 if humps and not first else OUT_OF_REACH
+    slow = least.min() * reach * MAX_DRAWS / last.draws < MIN_ESS
     rough = last.acceptance >= ACCEPTANCE[1] and chains.lost.mean() > NEAR_MISS
-    if last.number == 1 or not (slow or rough):
+    if not (slow and humps if first else slow or rough):
         return None
     return (
-        f"Sampling stopped after {last.number} rounds, as it was too far from converging for more to help. That is "
-        f"usual where the data cannot identify a parameter, and {listing(least.nsmallest(2).index)} mixed worst. Fix "
-        "one of them or give it a firm prior, or fit a simpler model."
+        f"Sampling stopped after {plural(last.number, 'round')}, as it was too far from converging for more to help. "
+        f"That is usual where the data cannot identify a parameter, and {listing(least.nsmallest(2).index)} mixed "
+        "worst. Fix one of them or give it a firm prior, or fit a simpler model."
     )
 
 
@@ -76,11 +76,11 @@ def next_round(
     near_miss = chains.lost.mean() <= NEAR_MISS
     targets = ACCEPTANCE if near_miss and chains.points.shape[-1] <= SMALL else ACCEPTANCE[:-1]
     smaller = [x for x in targets if x > last.acceptance and "divergent" in faults and not settings.target_accept]
-    longer = bool({"ess", "r_hat"} & set(faults)) and last.draws < MAX_DRAWS
+    longer = mixed_poorly(faults) and last.draws < MAX_DRAWS
     if settings.draws or last.number == MAX_ROUNDS or not (smaller or longer):
         return None
     # Sound draws are kept and added to. Any that diverged or clearly disagree are thrown away.
-    agree, least = "modes" not in faults and table.r_hat.max() < 1.05, _least_ess(table)
+    agree, least = "modes" not in faults and table.r_hat.max() < 1.05, least_ess(table).fillna(1)
     adds = agree and not smaller
     # R-hat's excess over 1 falls about as fast as the effective draws grow.
     short = max(MIN_ESS / least.min(), np.nan_to_num(table.r_hat.max() - 1) / (MAX_R_HAT - 1))
