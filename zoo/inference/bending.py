@@ -1,8 +1,9 @@
-"""Straighten coordinates that have a long tail to the left, for a second attempt at sampling.
+"""Straighten coordinates that have a long tail on one side.
 
 A positive parameter that the data allow to be near zero has such a tail on the log scale, and its
 trade-offs with other parameters curve. `x = knee + scale * log(softplus(u))` is still a log near zero but
-linear beyond the knee. The change of variables is exact, so the posterior is the same.
+linear beyond the knee. A negative scale mirrors it, for a parameter that lies near an upper bound. The change of
+variables is exact, so the posterior is the same.
 """
 
 from dataclasses import dataclass
@@ -79,11 +80,12 @@ def learn_bends(points: np.ndarray, allowed: np.ndarray) -> Bends:
     places = np.flatnonzero(allowed)
     x = points[:, places]
     best, knee, scale = LEAST_GAIN - np.log(x.std(axis=0)), np.zeros(len(places)), np.zeros(len(places))
-    for here in np.quantile(x, [0.05, 0.2, 0.5, 0.7], axis=0):
-        for width in np.outer([0.25, 0.35, 0.5, 0.75, 1, 1.5, 2, 3], x.std(axis=0)):
+    side = np.where(((x - x.mean(axis=0)) ** 3).sum(axis=0) > 0, -1, 1)
+    for here in side * np.quantile(side * x, [0.05, 0.2, 0.5, 0.7], axis=0):
+        for width in np.outer([0.25, 0.35, 0.5, 0.75, 1, 1.5, 2, 3], side * x.std(axis=0)):
             logs = np.clip((x - here) / width, -30, 30)
             u = _unsoften(np.exp(logs))
-            score = (logs + np.exp(logs) - u).mean(axis=0) - np.log(width * u.std(axis=0))
+            score = (logs + np.exp(logs) - u).mean(axis=0) - np.log(abs(width) * u.std(axis=0))
             better = score > best
             best[better], knee[better], scale[better] = score[better], here[better], width[better]
-    return Bends(places[scale > 0], knee[scale > 0], scale[scale > 0])
+    return Bends(places[scale != 0], knee[scale != 0], scale[scale != 0])

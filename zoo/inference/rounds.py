@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.builders.blueprint import FULL_DEPTH, Pace
-from zoo.errors import listing, plural
+from zoo.errors import listing
 from zoo.inference.convergence import MAX_R_HAT, MIN_ESS, least_ess, mixed_poorly
 from zoo.inference.sampler import Chains
 from zoo.problem import Settings
@@ -55,16 +55,15 @@ def first_round(pace: Pace, settings: Settings) -> Round:
 def hopeless(last: Round, table: pd.DataFrame, chains: Chains, humps: bool = False) -> str | None:
     """Why to stop, if a round that had the benefit of an earlier one is still far from converging.
 
-    Crossings between `humps` come at a steady rate, which is known well enough from the first round on.
+    Crossings between `humps` come at a steady rate, so such chains get no benefit of the doubt.
     """
-    least, first = least_ess(table).fillna(1), last.number == 1
-    reach = 1 if humps and not first else OUT_OF_REACH
+    least, reach = least_ess(table).fillna(1), 1 if humps else OUT_OF_REACH
     slow = least.min() * reach * MAX_DRAWS / last.draws < MIN_ESS
     rough = last.acceptance >= ACCEPTANCE[1] and chains.lost.mean() > NEAR_MISS
-    if not (slow and humps if first else slow or rough):
+    if last.number == 1 or not (slow or rough):
         return None
     return (
-        f"Sampling stopped after {plural(last.number, 'round')}, as it was too far from converging for more to help. "
+        f"Sampling stopped after {last.number} rounds, as it was too far from converging for more to help. "
         f"That is usual where the data cannot identify a parameter, and {listing(least.nsmallest(2).index)} mixed "
         "worst. Fix one of them or give it a firm prior, or fit a simpler model."
     )

@@ -18,6 +18,10 @@ from zoo.solver.packing import packed
 LARGE = 5000
 # Steps are taken in blocks of about this many values, which stay in the processor's cache.
 BLOCK = 12_000
+# So many unknowns seldom all turn back at once, and longer paths cost more than they gain.
+_WHITENED = Pace(1400, 250, 0.8, depth=6, metric="draw_diag")
+# The regressions cannot whiten bounded coefficients, so pilot runs learn their correlations.
+_BOUNDED = Pace(1400, 100, 0.8, depth=6, metric="diag", pilot_depth=6, second_pilot=400)
 
 
 def build(blueprint: Blueprint[CommunityData]) -> None:
@@ -54,8 +58,7 @@ def build(blueprint: Blueprint[CommunityData]) -> None:
     squares = (sum(pt.dot(block.T, block) for block in residuals) * pt.dot(whitening.T, whitening)).sum()
     pm.Potential("process", -0.5 * squares - len(steps) * pt.log(pt.diagonal(root)).sum())
     if sum(len(free.start) for free in blueprint.free) > LARGE:
-        # So many unknowns seldom all turn back at once, and longer paths cost more than they gain.
-        blueprint.pace = Pace(1400, 250, 0.8, 6 if fitted.whitened else 8, metric="draw_diag")
+        blueprint.pace = _WHITENED if fitted.whitened else _BOUNDED
     blueprint.draw_prior = lambda rng, count: (
         draw_coefficients(data, fitted, rng, count) | draw_covariance(problem, rng, count)
     )
