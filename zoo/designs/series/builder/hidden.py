@@ -11,7 +11,7 @@ from zoo.designs.series.builder.grid import Grid
 from zoo.designs.series.builder.guiding import Guiding
 from zoo.designs.series.builder.lines import lines_along
 from zoo.designs.series.builder.ridges import shear_level, shear_noises
-from zoo.designs.series.builder.stationary import stationary
+from zoo.designs.series.builder.stationary import run_in, settled
 from zoo.designs.series.data import stand_ins
 from zoo.solver.path import Lookahead
 
@@ -44,34 +44,29 @@ def hidden_states(grid: Grid, spread: Any) -> Any:
     scatter_variance = constant(np.maximum(counted.sum(axis=0), 1.0)) / (information.sum(axis=0) + 1e-6)
     process_variance = noise**2 * data.interval
 
-    # Where a series begins, the default prior of `initial` stands in for a prediction.
-    first_mean = constant(np.log(initial.scale)[data.node_series])
-    first_variance = initial.defaults.flat[0].values[1] ** 2
-    if problem.stationary:
-        # The stationary moments run off to infinity at a wall that the sampler can reach, so they only temper it.
-        settled = stationary(problem.entry, grid.values, noise, width, lags)
-        relative = first_variance / pt.diagonal(settled.covariance)[:width]
-        first_mean = (first_mean + relative * settled.mean[:width]) / (1 + relative)
-        first_variance = first_variance / (1 + relative)
-    offset = first_mean * constant(1.0 * first)
+    # The first states are kept apart, unless they are stationary, as a default prior then stands in for theirs.
+    names = [(first | later, "state_z")] if problem.stationary else [(first, "first_z"), (later, "state_z")]
+    parts = [(np.flatnonzero(x), name) for x, name in names if x.any()]
+    offset = constant(np.log(initial.scale)[data.node_series] * first)
     if declared.any():
         offset = offset + grid.log_initial(initial.given & data.present, latent=True) * constant(1.0 * declared)
-    variance = noise**2 * constant(data.durations[:, None] * later) + first_variance * constant(1.0 * first)
-
-    guiding = Guiding(grid, process_variance, scatter_variance)
-    lines = lines_along(grid, guiding.path).ravel()
-    lines = scatter([(np.flatnonzero(np.repeat(begins == 0, span)), lines)], (nodes, width, span), 0.0)
-    constants = np.arange(span) == span - 1
-    lines = (lines + offset[..., None] * constant(1.0 * constants)).reshape((nodes, width * span))
-    looked = Lookahead()(lines, variance, information, weighted)[0]
-    pulls, left = looked[:, : width * span].reshape((nodes, width, span)), looked[:, width * span :]
-
-    # The first states are kept apart, as their prior may be another than the one that stood in for it.
-    parts = [(np.flatnonzero(x), name) for x, name in ((first, "first_z"), (later, "state_z")) if x.any()]
     z = scatter([(at, blueprint.standard(pm.Flat, name, len(at))) for at, name in parts], later.shape, 0.0)
     if problem.linear_and_normal:
         blueprint.detached = blueprint.free[-1]
-    free, inside = np.flatnonzero(first | later), later[first | later]
+
+    guiding, constants = Guiding(grid, process_variance, scatter_variance), np.arange(span) == span - 1
+    lines = lines_along(grid, guiding.path).ravel()
+    lines = scatter([(np.flatnonzero(np.repeat(begins == 0, span)), lines)], (nodes, width, span), 0.0)
+    lines = (lines + offset[..., None] * constant(1.0 * constants)).reshape((nodes, width * span))
+    variance = noise**2 * constant(data.durations[:, None] * later)
+    if problem.stationary:
+        moments, placed = settled(problem.entry, grid.values, noise, width, lags), later
+        looked, offset, logp = run_in(data, *moments, z, (lines, variance, information, weighted))
+    else:
+        variance, placed = variance + constant(initial.defaults.flat[0].values[1] ** 2 * first), first | later
+        looked, logp = Lookahead()(lines, variance, information, weighted)[0], 0.0
+    pulls, left = looked[:, : width * span].reshape((nodes, width, span)), looked[:, width * span :]
+    free = np.flatnonzero(placed)
     variance, left = variance.ravel()[free], left.ravel()[free]
     deviation = scatter([(free, pt.sqrt(variance * left))], later.shape, 0.0) * z
     pulls = (pulls - deviation[..., None] * constant(1.0 * constants)).reshape((nodes, width * span))
@@ -79,15 +74,11 @@ def hidden_states(grid: Grid, spread: Any) -> Any:
     moves, states = followed[:, :width].ravel()[free], followed[:, width:]
 
     # Each move's normal density, times the Jacobian.
-    logp = -0.5 * (moves**2 / variance + np.log(2 * np.pi))
-    if problem.stationary or problem.maximum_likelihood:
-        # The first state has the stationary density below or, under maximum likelihood, a flat one.
-        logp = pt.switch(inside, logp, 0.5 * pt.log(variance))
-    logp = (logp + 0.5 * pt.log(left)).sum()
-    if problem.stationary:
-        starts = [states[constant(np.flatnonzero(data.age == -lag))] for lag in range(lags)]
-        logp = logp + settled.logp(pt.concatenate(starts, axis=1))
-    pm.Potential("process", logp)
+    terms = -0.5 * (moves**2 / variance + np.log(2 * np.pi))
+    if problem.maximum_likelihood:
+        # The first state then has a flat density.
+        terms = pt.switch(later[placed], terms, 0.5 * pt.log(variance))
+    pm.Potential("process", logp + (terms + 0.5 * pt.log(left)).sum())
     if not problem.entry.log_linear:
         blueprint.lesson = guiding.lesson(states)
     shear_noises(blueprint)
