@@ -11,7 +11,9 @@ import zoo
 from zoo.builders.blueprint import Pace
 from zoo.cli import main
 from zoo.inference import clock, nuts, rounds, sampler
+from zoo.inference.bending import learn_bends
 from zoo.inference.bridging import learn_bridges
+from zoo.inference.convergence import two_humps
 from zoo.inference.sampler import Chains
 from zoo.inference.stretching import learn_stretch
 from zoo.problem import Settings
@@ -40,6 +42,26 @@ def test_only_a_round_that_is_far_off_is_the_last():
     assert "K, r mixed worst" in rounds.hopeless(second, *outcome(40)) and rounds.hopeless(second, *outcome(900, 200))
     assert not rounds.hopeless(second, *outcome(200, 20))
     assert not rounds.hopeless(rounds.first_round(Pace(), Settings()), *outcome(5))
+
+
+def test_two_humps_are_named_and_end_a_slow_fit_sooner():
+    rng = np.random.default_rng(1)
+    draws = rng.normal(0, 0.5, (4, 1000))
+    assert "of c has two humps, near -1 and 2," in two_humps("c", draws - 1 + 3 * (np.arange(1000) % 300 < 100))
+    stuck = np.vstack([draws[:3], np.full(1000, 3.0)])
+    assert not any(two_humps("c", x) for x in (draws, np.exp(3 * draws), rng.random((4, 1000)), stuck, 0 * draws))
+    second = rounds.Round(2, 4000, 500, 0.95, 10)
+    assert rounds.hopeless(second, *outcome(150), humps=True) and not rounds.hopeless(second, *outcome(150))
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_bend_shortens_a_tail_on_either_side(side):
+    draws = side * np.log(abs(np.random.default_rng(1).normal(size=(4000, 1))))
+    bends = learn_bends(draws, np.ones(1, bool))
+    straight = bends.straight(draws)
+    assert abs(stats.skew(straight[:, 0])) < abs(stats.skew(draws[:, 0])) / 2
+    bends.restore(straight)
+    np.testing.assert_allclose(straight, draws, atol=1e-9)
 
 
 @pytest.mark.parametrize("progress", [True, False])

@@ -74,7 +74,7 @@ def assert_one_density(design):
     bridges = Bridges(
         np.array([1, 2]), np.array([0.1, 0.0]), np.array([0.5, 0.8]), np.linspace(0, 0.05, 22).reshape(2, 11)
     )
-    bends = Bends(np.array([0, 2]), np.array([-0.5, 0.1]), np.array([0.7, 1.2]), stretch, bridges)
+    bends = Bends(np.array([0, 2]), np.array([-0.5, 0.1]), np.array([0.7, -1.2]), stretch, bridges)
     for one, other in ((ours, theirs), (ours.bent(bends), theirs.bent(bends))):
         for point in points:
             assert np.isfinite(one(point)[0])

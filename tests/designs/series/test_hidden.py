@@ -94,20 +94,23 @@ def kalman(v, logs):
 
 
 @pytest.mark.parametrize(("data", "lags"), [(ONE, 1), (ONE, 2), (PAIR, 1), (PAIR, 2)])
-def test_gompertz_has_the_likelihood_of_a_kalman_filter(data, lags):
-    density = density_of("gompertz", data, lags=lags)
+@pytest.mark.parametrize("sites", [1, 3])
+def test_gompertz_has_the_likelihood_of_a_kalman_filter(data, lags, sites):
+    tables = [data.iloc[2 * site :] for site in range(sites)]
+    every = pd.concat(x.assign(site=f"s{i}") for i, x in enumerate(tables))
+    density = density_of("gompertz", every, columns={"series": "site"}, lags=lags)
     density.set(density.prior_weight, 0)
-    logs, latent = np.log(data.set_index("time").reindex(range(14)).to_numpy()), np.flatnonzero(density.latent)
+    logs = [np.log(x.set_index("time").reindex(range(x.time.min(), 14)).to_numpy()) for x in tables]
+    latent = np.flatnonzero(density.latent)
     for point in (near_start(density, seed) for seed in range(3)):
         # The density is normal in the states, so its integral follows from one point's slope and curvature.
         height, slope = density(point)
         precision = np.array([slope - density(point + np.eye(density.size)[i])[1] for i in latent])[:, latent]
         rise = slope[latent] @ np.linalg.solve(precision, slope[latent]) / 2
         integral = height + rise - np.linalg.slogdet(precision / (2 * np.pi))[1] / 2
-        theirs = kalman(density.values(point, density.blueprint.results), logs) - np.nansum(logs)
+        theirs = sum(kalman(density.values(point, density.blueprint.results), y) - np.nansum(y) for y in logs)
         assert integral == pytest.approx(theirs, abs=1e-5)
-        later = density.variables[latent] == "state_z"
-        np.testing.assert_allclose(precision[later], np.eye(len(latent))[later], atol=1e-8)
+        np.testing.assert_allclose(precision, np.eye(len(latent)), atol=1e-8)
 
 
 def test_the_gompertz_posterior_is_that_of_a_kalman_filter():
