@@ -57,7 +57,7 @@ def test_two_humps_are_named_and_end_a_slow_fit_sooner():
 @pytest.mark.parametrize("side", [1, -1])
 def test_a_bend_shortens_a_tail_on_either_side(side):
     draws = side * np.log(abs(np.random.default_rng(1).normal(size=(4000, 1))))
-    bends = learn_bends(draws, np.ones(1, bool))
+    bends = learn_bends(np.arange(1), draws, side * (1 - np.exp(2 * side * draws)))
     straight = bends.straight(draws)
     assert abs(stats.skew(straight[:, 0])) < abs(stats.skew(draws[:, 0])) / 2
     bends.restore(straight)

@@ -15,8 +15,8 @@ from zoo.inference.engine.scalars import ADD, LOG, MUL, SOFTPLUS, SUB
 from zoo.inference.engine.tape import Tape
 from zoo.inference.stretching import NO_STRETCH, Stretch
 
-# A bend must bring the draws this much nearer to normal, in log density for each draw.
-LEAST_GAIN = 0.03
+# A bend must bring the draws this much nearer to normal, on a log scale.
+LEAST_GAIN = 0.08
 
 
 def _unsoften(value: np.ndarray) -> np.ndarray:
@@ -75,17 +75,22 @@ class Bends:
 NO_BENDS = Bends(np.zeros(0, int), np.zeros(0), np.zeros(0))
 
 
-def learn_bends(points: np.ndarray, allowed: np.ndarray) -> Bends:
-    """For each allowed coordinate, the bend that makes its draws most nearly normal, as Box and Cox would."""
-    places = np.flatnonzero(allowed)
-    x = points[:, places]
-    best, knee, scale = LEAST_GAIN - np.log(x.std(axis=0)), np.zeros(len(places)), np.zeros(len(places))
-    side = np.where(((x - x.mean(axis=0)) ** 3).sum(axis=0) > 0, -1, 1)
-    for here in side * np.quantile(side * x, [0.05, 0.2, 0.5, 0.7], axis=0):
-        for width in np.outer([0.25, 0.35, 0.5, 0.75, 1, 1.5, 2, 3], side * x.std(axis=0)):
-            logs = np.clip((x - here) / width, -30, 30)
-            u = _unsoften(np.exp(logs))
-            score = (logs + np.exp(logs) - u).mean(axis=0) - np.log(abs(width) * u.std(axis=0))
-            better = score > best
+def learn_bends(places: np.ndarray, draws: np.ndarray, gradients: np.ndarray) -> Bends:
+    """For each of these `places`, the bend that makes its `draws` most nearly normal.
+
+    Their spread times that of their `gradients` is 1 for a normal, and more for any other shape. It is largest where
+    a wide stretch ends in a steep wall, which is what makes steps diverge.
+    """
+    best = np.log(draws.std(axis=0) * np.sqrt((gradients**2).mean(axis=0))) - LEAST_GAIN
+    places, x, g, best = (values[..., best > 0] for values in (places, draws, gradients, best))
+    side = np.where(((x - x.mean(axis=0)) * g**2).sum(axis=0) > 0, 1, -1)
+    knee, scale = np.zeros((2, len(places)))
+    for here in side * np.quantile(side * x, [0.05, 0.2, 0.5, 0.7, 0.9], axis=0):
+        for width in np.outer([0.15, 0.25, 0.35, 0.5, 0.75, 1, 1.5, 2, 3], side * x.std(axis=0)):
+            soft = np.exp(np.clip((x - here) / width, -30, 30))
+            rise = -np.expm1(-soft)
+            slopes = (g * width - 1) * rise / soft + 1 - rise
+            score = np.log((soft + np.log(rise)).std(axis=0) * np.sqrt((slopes**2).mean(axis=0)))
+            better = score < best
             best[better], knee[better], scale[better] = score[better], here[better], width[better]
     return Bends(places[scale != 0], knee[scale != 0], scale[scale != 0])

@@ -43,15 +43,18 @@ def recentred(density: Density, points: np.ndarray) -> np.ndarray:
 
 def bends_for(density: Density, points: np.ndarray, bridge: bool = False) -> Bends:
     """Coordinates in which these draws are closer to a standard normal. Only many draws can show where to `bridge`."""
-    allowed = ~density.latent | (density.size <= ALL_RESHAPED)
-    bends, places = learn_bends(points, allowed), np.flatnonzero(allowed)
+    places = np.flatnonzero(~density.latent | (density.size <= ALL_RESHAPED))
+    gradients = np.array([density(point)[1][places] for point in points])
+    bends = learn_bends(places, points[:, places], gradients)
     if bridge:
         bends = replace(bends, bridges=learn_bridges(bends.straight(points), places))
     if metric_of(density) != "diag" or len(places) > MOST_STRETCHED:
         return bends
-    draws = bends.straight(points)
-    gradients = [bends.pulled_back(u, density(x)[1])[1][places] for u, x in zip(draws, points, strict=True)]
-    return replace(bends, stretch=learn_stretch(places, draws[:, places], np.array(gradients)))
+    draws, whole = bends.straight(points), np.zeros(density.size)
+    for draw, gradient in zip(draws, gradients, strict=True):
+        whole[places] = gradient
+        gradient[:] = bends.pulled_back(draw, whole)[1][places]
+    return replace(bends, stretch=learn_stretch(places, draws[:, places], gradients))
 
 
 def pilot(density: Density, start: Start, rng: Rng, clock: Clock) -> np.ndarray | None:

@@ -95,7 +95,7 @@ class Prior:
         return (0.0 if self.family.startswith("Half") else float(low)), float(high)
 
     def __str__(self) -> str:
-        values = (f"{name}={value!r}".removesuffix(".0") for name, value in self.arguments.items())
+        values = (f"{name}={float(value)!r}".removesuffix(".0") for name, value in self.arguments.items())
         return f"{self.family}({', '.join(values)})"
 
 
