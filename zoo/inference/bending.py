@@ -17,6 +17,8 @@ from zoo.inference.stretching import NO_STRETCH, Stretch
 
 # A bend must bring the draws this much nearer to normal, on a log scale.
 LEAST_GAIN = 0.08
+# What a loss of normal log density counts for, beside a gain in the gradients.
+TAIL_WEIGHT = 3
 
 
 def _unsoften(value: np.ndarray) -> np.ndarray:
@@ -79,7 +81,8 @@ def learn_bends(places: np.ndarray, draws: np.ndarray, gradients: np.ndarray) ->
     """For each of these `places`, the bend that makes its `draws` most nearly normal.
 
     Their spread times that of their `gradients` is 1 for a normal, and more for any other shape. It is largest where
-    a wide stretch ends in a steep wall, which is what makes steps diverge.
+    a wide stretch ends in a steep wall, which is what makes steps diverge. But a bend that eases one side lengthens
+    the other, and gradients hardly show a long tail. So the draws' own misfit counts too, as for Box and Cox.
     """
     best = np.log(draws.std(axis=0) * np.sqrt((gradients**2).mean(axis=0))) - LEAST_GAIN
     places, x, g, best = (values[..., best > 0] for values in (places, draws, gradients, best))
@@ -90,7 +93,9 @@ def learn_bends(places: np.ndarray, draws: np.ndarray, gradients: np.ndarray) ->
             soft = np.exp(np.clip((x - here) / width, -30, 30))
             rise = -np.expm1(-soft)
             slopes = (g * width - 1) * rise / soft + 1 - rise
-            score = np.log((soft + np.log(rise)).std(axis=0) * np.sqrt((slopes**2).mean(axis=0)))
+            spread = (soft + np.log(rise)).std(axis=0)
+            misfit = np.log(abs(width) * spread / x.std(axis=0)) + np.log(rise / soft).mean(axis=0)
+            score = np.log(spread * np.sqrt((slopes**2).mean(axis=0))) + TAIL_WEIGHT * misfit
             better = score < best
             best[better], knee[better], scale[better] = score[better], here[better], width[better]
     return Bends(places[scale != 0], knee[scale != 0], scale[scale != 0])
