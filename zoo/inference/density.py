@@ -90,8 +90,9 @@ class Density:
                 for variable, natural in self._graphs.natural.items():
                     given[variable] = variable.type.filter_variable(substituted([natural], given)[0])
                 shift, scale = substituted([shear.shift, shear.scale], given)
-                now[value] = value.type.filter_variable(shift + scale * now[value])
-                jacobian += pt.log(scale).sum()
+                rise = (shear.flare * now[value]) ** 2
+                now[value] = value.type.filter_variable(shift + scale * now[value] * pt.sqrt(1 + rise))
+                jacobian += pt.log(scale * (1 + 2 * rise) / pt.sqrt(1 + rise)).sum()
             sheared = [shear.free.variable for shear in blueprint.shears]
             unknowns = [replace(x, step=np.ones(len(x.step))) if x.variable in sheared else x for x in self._free]
             density = self._over(unknowns, values, now, jacobian)

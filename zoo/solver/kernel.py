@@ -58,18 +58,24 @@ def _compiled(source: str, name: str) -> Any:
     function = namespace[name]
     # The cache's file is named after the function, so a changed equation can never find the old code.
     function.__name__ = function.__qualname__ = f"{name}_{hashlib.sha256(source.encode()).hexdigest()[:32]}"
-    return cached_cfunc(_SIGNATURE, error_model="numpy")(function)
+    return cached_cfunc(_SIGNATURE, error_model="numpy", fastmath={"contract"})(function)
 
 
-def _symbols(name: str, count: int, **assumptions: bool) -> np.ndarray:
-    return np.array([sympy.Symbol(f"{name}[{i}]", **assumptions) for i in range(count)], dtype=object)
+def _symbols(pattern: str, count: int, **assumptions: bool) -> np.ndarray:
+    return np.array([sympy.Symbol(pattern.format(i), **assumptions) for i in range(count)], dtype=object)
 
 
-def _block(targets: list[str], expressions: list[Any]) -> list[str]:
-    shared, reduced = sympy.cse(expressions)
-    lines = [f"{name} = {sympy.pycode(value)}" for name, value in shared]
-    lines += [f"{target} {sympy.pycode(value)}" for target, value in zip(targets, reduced, strict=True)]
-    return [f"        {line}" for line in lines or ["pass"]]
+def _function(header: str, first: list[str], blocks: list[dict[str, Any]], last: list[str]) -> list[str]:
+    """Source in which each species' block of `{target: value}` runs only if it is present.
+
+    A write through one pointer makes the compiler read every other afresh. So what is used often is kept in local
+    names, and what the species share is worked out once, before them all.
+    """
+    shared, reduced = sympy.cse([value for block in blocks for value in block.values()])
+    lines, values = [*first, *(f"{name} = {sympy.pycode(value)}" for name, value in shared)], iter(reduced)
+    for i, block in enumerate(blocks):
+        lines += [f"if n_{i} > 0:", "    pass", *(f"    {target} {sympy.pycode(next(values))}" for target in block)]
+    return [header, *(f"    {line}" for line in [*lines, *last])]
 
 
 def make_kernel(entry: Entry, shapes: Mapping[str, tuple[int, ...]], width: int) -> Kernel:
@@ -83,22 +89,39 @@ def make_kernel(entry: Entry, shapes: Mapping[str, tuple[int, ...]], width: int)
 
 def _trace(entry: Entry, shapes: Mapping[str, tuple[int, ...]], width: int) -> Kernel:
     ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
-    n, previous = _symbols("n", width, positive=True), _symbols("previous", width, positive=True)
-    theta = _symbols("theta", int(ends[-1]), real=True)
+    n, previous = (_symbols(name + "_{}", width, positive=True) for name in ("n", "previous"))
+    theta, weight = _symbols("theta[{}]", int(ends[-1]), real=True), _symbols("weight_{}", width)
     blocks = zip(shapes.items(), np.split(theta, ends[:-1]), strict=True)
     parameters = {name: block.reshape(1, *shape) for (name, shape), block in blocks}
-    rate = ["def rate(n, previous, theta, out, unused0, unused1, unused2):"]
-    pullback = ["def pullback(n, previous, theta, weight, to_n, to_previous, to_theta):"]
+    rates, slopes, used = [], [], set()
     for i, value in enumerate(growth(entry, n[None], parameters, previous[None])[0]):
         if entry.time == "discrete":
             # Taking the log of each factor keeps exp(-large) from becoming log(0).
             exponentials = [factor for factor in sympy.Mul.make_args(value) if isinstance(factor, sympy.exp)]
             value = sympy.log(value / sympy.Mul(*exponentials)) + sum(factor.exp for factor in exponentials)
-        inputs = sorted(value.free_symbols, key=str)
+        used |= value.free_symbols
         # The states are logs, so a derivative by abundance is multiplied by that abundance.
-        slopes = [value.diff(x) * (x if x.is_positive else 1) * sympy.Symbol(f"weight[{i}]") for x in inputs]
+        own = {x: value.diff(x) * (x if x.is_positive else 1) * weight[i] for x in sorted(value.free_symbols, key=str)}
         # The slope of a power by its exponent has the log of the base, which is zero for an absent species.
-        slopes = [slope.subs({sympy.log(x): sympy.log(x + 1e-300) for x in n}) for slope in slopes]
-        rate += [f"    out[{i}] = 0.0", f"    if n[{i}] > 0:", *_block([f"out[{i}] ="], [value])]
-        pullback += [f"    if n[{i}] > 0:", *_block([f"to_{x} +=" for x in inputs], slopes)]
+        guarded = {sympy.log(x): sympy.log(x + 1e-300) for x in n}
+        slopes.append({f"to_{x} +=": slope.xreplace(guarded) for x, slope in own.items()})
+        rates.append({f"out[{i}] =": value})
+
+    def place(symbol: Any) -> str:
+        return "{}[{}]".format(*str(symbol).split("_"))
+
+    states = [x for x in (*n, *previous) if x in used]
+    reads = [f"{x} = {place(x)}" for x in dict.fromkeys([*n, *states])]
+    rate = _function(
+        "def rate(n, previous, theta, out, unused0, unused1, unused2):",
+        reads + [f"out[{i}] = 0.0" for i in range(width)],
+        rates,
+        [],
+    )
+    pullback = _function(
+        "def pullback(n, previous, theta, weight, to_n, to_previous, to_theta):",
+        reads + [f"{x} = {place(x)}" for x in weight] + [f"to_{x} = 0.0" for x in states],
+        slopes,
+        [f"to_{place(x)} += to_{x}" for x in states],
+    )
     return Kernel("\n".join([*rate, *pullback]), DIGITS * (entry.time == "continuous"))

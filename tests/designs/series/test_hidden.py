@@ -155,7 +155,7 @@ def test_the_gompertz_posterior_is_that_of_a_kalman_filter():
 def test_shears_keep_the_posterior_and_its_gradient(name, data, options):
     plain = density_of(name, data, **options)
     sheared = plain.for_sampling()
-    assert len(plain.blueprint.shears) == 3
+    assert len(plain.blueprint.shears) == 4
 
     def unsheared(point):
         graphs = dict(enumerate(plain._values))

@@ -12,6 +12,9 @@ from zoo.designs.series.data import SeriesData, interval_values
 from zoo.growth.functions import log_growth, own_parameters
 from zoo.problem import quantile
 
+# Either noise may be near zero, so the log of their ratio has a long tail on each side, in which chains linger.
+FLARE = 1.5
+
 
 def shear_noises(blueprint: Blueprint[SeriesData]) -> None:
     """Sample the log of the two noises' total, which the data fix well, and the log of their ratio.
@@ -23,8 +26,9 @@ def shear_noises(blueprint: Blueprint[SeriesData]) -> None:
     if not names[0] or any(problem.quantities[name].given.any() for name in names):
         return
     (observation,), (process,) = (blueprint.unknowns_of(name) for name in names)
-    # Until the second shear, the observation's unknown holds the ratio.
+    # Until the last shear, the observation's unknown holds the ratio.
     power = problem.family.noise_power
+    blueprint.shears.append(Shear(observation, scale=float(abs(power)), flare=FLARE))
     blueprint.shears.append(Shear(process, np.log(0.5) - 0.5 * pt.log1p(observation.variable ** (2 / power))))
     blueprint.shears.append(Shear(observation, power * pt.log(process.variable)))
 
