@@ -24,7 +24,7 @@ from zoo.inference.results import (
     free_elements,
     pooled,
 )
-from zoo.inference.rounds import Round, first_round, hopeless, next_round
+from zoo.inference.rounds import NEAR_MISS, Round, first_round, hopeless, next_round
 from zoo.inference.sampler import Chains, sample
 from zoo.problem import Draws, Rng, Settings
 from zoo.runtime.compat import mixing
@@ -81,11 +81,12 @@ def _out_of_time(clock: Clock, untuned: bool) -> str:
 
 @dataclass(frozen=True)
 class _Footing:
-    """Where chains start, and in which coordinates they run."""
+    """Where chains start, and in which coordinates they run. `diverged` is that share of the pilot's draws."""
 
     modes: list[Mode]
     guesses: np.ndarray | None = None
     bends: Bends = NO_BENDS
+    diverged: float = 0.0
 
     def start(self, density: Density, rng: Rng) -> np.ndarray:
         homes = [mode for mode in self.modes if mode.share >= RIVAL_START or mode is self.modes[0]]
@@ -100,22 +101,28 @@ def _footing(density: Density, ends: Ends, rng: Rng, clock: Clock, piloted: bool
     # Recentring moves the coordinates, and a funnel's peaks say little about its mass.
     plain = _Footing(modes[:1] if blueprint.workings else modes)
     wanted = piloted and (blueprint.workings or blueprint.pace.pilot_depth)
-    guesses = pilot(density, partial(plain.start, density), rng, clock) if wanted else None
-    return (
-        plain
-        if guesses is None
-        else _Footing(plain.modes, guesses, bends_for(density, guesses, bridge=bool(blueprint.pace.second_pilot)))
-    )
+    if not (wanted and (found := pilot(density, partial(plain.start, density), rng, clock))):
+        return plain
+    guesses, diverged = found
+    bends = bends_for(density, guesses, bridge=bool(blueprint.pace.second_pilot))
+    return _Footing(plain.modes, guesses, bends, diverged)
+
+
+def _relearned(density: Density, footing: _Footing, known: np.ndarray, rng: Rng, clock: Clock) -> _Footing:
+    """A new footing, after the builder's lesson has been learned from some `known` points."""
+    lesson = density.blueprint.lesson
+    assert lesson is not None
+    lesson.learn(density.values(known, lesson.graphs))
+    density.refresh()
+    ends = climb(density, rng, clock)
+    return _footing(density, ends, rng, clock) if ends else footing
 
 
 def _improved(density: Density, footing: _Footing, drawn: _Drawn, plan: Round, rng: Rng, clock: Clock) -> _Footing:
     """The footing of the round that is planned, from the draws before it."""
     blueprint, known = density.blueprint, pooled({"": drawn.chains.points}, 2000)[""]
     if plan.relearns and blueprint.lesson:
-        blueprint.lesson.learn(density.values(known, blueprint.lesson.graphs))
-        density.refresh()
-        ends = climb(density, rng, clock)
-        return _footing(density, ends, rng, clock) if ends else footing
+        return _relearned(density, footing, known, rng, clock)
     if blueprint.workings and not plan.adds:
         footing = replace(footing, guesses=(known := recentred(density, known)))
     return replace(footing, bends=bends_for(density, known, bridge=mixed_poorly(drawn.faults)))
@@ -142,6 +149,8 @@ def run_nuts(density: Density, ends: Ends, settings: Settings, rng: Rng, clock: 
     """From the `ends` of climbs. With `rough`, it stops as soon as the chains are `roughly_mixed`."""
     pace, stopped = density.blueprint.pace, exact_fit(density, ends[0][0])
     footing = _footing(density, ends, rng, clock, piloted=not stopped)
+    if footing.guesses is not None and footing.diverged > NEAR_MISS and density.blueprint.lesson:
+        footing = _relearned(density, footing, footing.guesses, rng, clock)
 
     def draw(plan: Round, done: int, clock: Clock) -> Chains | None:
         run: dict[str, Any] = {

@@ -57,8 +57,8 @@ def bends_for(density: Density, points: np.ndarray, bridge: bool = False) -> Ben
     return replace(bends, stretch=learn_stretch(places, draws[:, places], gradients))
 
 
-def pilot(density: Density, start: Start, rng: Rng, clock: Clock) -> np.ndarray | None:
-    """A few draws, from which better coordinates are learned. None if time ran out."""
+def pilot(density: Density, start: Start, rng: Rng, clock: Clock) -> tuple[np.ndarray, float] | None:
+    """A few draws, from which better coordinates are learned, and the share that diverged. None if time ran out."""
     pace = density.blueprint.pace
     short: dict[str, Any] = {"chains": 2, "target_accept": 0.8, "clock": clock}
     clock.announce("Pilot run, to learn the posterior's shape.")
@@ -68,9 +68,9 @@ def pilot(density: Density, start: Start, rng: Rng, clock: Clock) -> np.ndarray 
         return None
     points = recentred(density, first.points.reshape(-1, density.size))
     if not pace.second_pilot:
-        return points
+        return points, first.lost.mean()
     short |= {"tune": 100, "depth": pace.depth, "bends": bends_for(density, points), "seed": int(rng.integers(2**31))}
     second = sample(density, lambda rng: rng.choice(points), draws=pace.second_pilot, **short)
     if second is None or second.cut_short or second.stats["diverging"].mean() > STUCK:
-        return points
-    return recentred(density, second.points.reshape(-1, density.size))
+        return points, first.lost.mean()
+    return recentred(density, second.points.reshape(-1, density.size)), second.lost.mean()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from zoo.builders.blueprint import FULL_DEPTH, Pace
+from zoo.builders.blueprint import Pace
 from zoo.errors import listing
 from zoo.inference.convergence import MAX_R_HAT, MIN_ESS, least_ess, mixed_poorly
 from zoo.inference.sampler import Chains
@@ -19,6 +19,8 @@ ACCEPTANCE, NEAR_MISS, SMALL = (0.95, 0.99, 0.999), 0.02, 200
 STRAY = 0.002
 # Chains are given up when even this many times `MAX_DRAWS` would be too few.
 OUT_OF_REACH = 2
+# Short paths are lengthened to this depth in a fresh round. Chains that need still more are stuck, and only slower.
+DEEPER = 7
 
 
 @dataclass(frozen=True)
@@ -72,21 +74,21 @@ def hopeless(last: Round, table: pd.DataFrame, chains: Chains, humps: bool = Fal
 def next_round(
     last: Round, pace: Pace, settings: Settings, table: pd.DataFrame, chains: Chains, faults: dict[str, str]
 ) -> Round | None:
-    near_miss = chains.lost.mean() <= NEAR_MISS
+    agree, least = "modes" not in faults and table.r_hat.max() < 1.05, least_ess(table).fillna(1)
+    near_miss = agree and chains.lost.mean() <= NEAR_MISS
     targets = ACCEPTANCE if near_miss and chains.points.shape[-1] <= SMALL else ACCEPTANCE[:-1]
     smaller = [x for x in targets if x > last.acceptance and "divergent" in faults and not settings.target_accept]
     longer = mixed_poorly(faults) and last.draws < MAX_DRAWS
     if settings.draws or last.number == MAX_ROUNDS or not (smaller or longer):
         return None
     # Sound draws are kept and added to. Any that diverged or clearly disagree are thrown away.
-    agree, least = "modes" not in faults and table.r_hat.max() < 1.05, least_ess(table).fillna(1)
     adds = agree and not smaller
     # R-hat's excess over 1 falls about as fast as the effective draws grow.
     short = max(MIN_ESS / least.min(), np.nan_to_num(table.r_hat.max() - 1) / (MAX_R_HAT - 1))
     factor = np.clip(np.ceil(3 * short) / 2, 1.5 if adds else 2, 4)
     if smaller:
         # Many divergences are cause enough for poor mixing.
-        factor = 2 if near_miss and agree else 1
+        factor = 2 if near_miss else 1
     reasons = {
         "divergent": f"{chains.lost.sum():,} draws diverged",
         "r_hat": f"the chains disagreed about {table.r_hat.fillna(np.inf).idxmax()}",
@@ -103,4 +105,4 @@ def next_round(
     )
     if adds:
         return following
-    return replace(following, tune=settings.tune or 2 * pace.tune, depth=min(last.depth + 2, FULL_DEPTH))
+    return replace(following, tune=settings.tune or 2 * pace.tune, depth=max(pace.depth, DEEPER))
