@@ -100,7 +100,7 @@ def test_lynx_hare_finds_its_mode_in_any_units(shared, seed, days, pelts):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("lags", [1, pytest.param(2, marks=pytest.mark.xfail(reason="chains can split between modes"))])
+@pytest.mark.parametrize("lags", [1, 2])
 def test_lynx_hare_lag_model_converges(shared, lags):
     assert zoo.get("gompertz").fit(zoo.dataset("lynx_hare"), lags=lags, seed=1).diagnostics.converged
 

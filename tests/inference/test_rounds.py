@@ -44,6 +44,24 @@ def test_only_a_round_that_is_far_off_is_the_last():
     assert not rounds.hopeless(rounds.first_round(Pace(), Settings()), *outcome(5))
 
 
+def test_the_smallest_steps_are_only_for_chains_that_agree():
+    pace, second = Pace(depth=7), rounds.Round(2, 1000, 500, 0.99, 7)
+    table, chains = outcome(300, 20)
+    faults = dict.fromkeys(("divergent", "ess"), "")
+    near, far = (rounds.next_round(second, pace, Settings(), table.assign(r_hat=x), chains, faults) for x in (1, 1.2))
+    assert (near.acceptance, far.acceptance) == (0.999, 0.99) and near.depth == far.depth == pace.depth
+
+
+@pytest.mark.parametrize(("diverged", "lessons"), [(0.0, 0), (0.1, 1)])
+def test_a_pilot_that_diverges_teaches_before_the_first_round(diverged, lessons, monkeypatch):
+    pilot, relearned, learned = nuts.pilot, nuts._relearned, []
+    monkeypatch.setattr(nuts, "pilot", lambda *given: (pilot(*given)[0], diverged))
+    monkeypatch.setattr(nuts, "_relearned", lambda *given: learned.append(1) or relearned(*given))
+    model = zoo.get("ricker")
+    fit = model.fit(model.simulate(seed=1), draws=1000, **QUIET)
+    assert len(learned) == lessons and fit.diagnostics.converged
+
+
 def test_two_humps_are_named_and_end_a_slow_fit_sooner():
     rng = np.random.default_rng(1)
     draws = rng.normal(0, 0.5, (4, 1000))

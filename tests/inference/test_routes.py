@@ -68,7 +68,7 @@ def blueprint_of(design):
 
 def assert_one_density(design):
     blueprint = blueprint_of(design)
-    ours, theirs = Density(blueprint).for_sampling(), Density(blueprint, "pytensor").for_sampling()
+    ours, theirs = (Density(blueprint, x).for_sampling(blueprint.shears) for x in ("auto", "pytensor"))
     points = ours.start() + 0.2 * np.random.default_rng(1).normal(size=(3, ours.size))
     stretch = Stretch(np.array([0, 1]), np.array([0.8, 1.1]), np.array([[0.6], [0.8]]), np.array([0.5]))
     bridges = Bridges(

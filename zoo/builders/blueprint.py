@@ -100,13 +100,15 @@ class Shear:
     """Coordinates for the sampler alone: the unconstrained value of `free` is `shift + scale * u`, and `u` starts at 0.
 
     Both are graphs of the other unknowns, as any earlier shears leave them. With `flare`, `u` is first multiplied by
-    `sqrt(1 + (flare * u)**2)`, so that it has normal tails where the value's are exponential.
+    `sqrt(1 + (flare * u)**2)`, so that it has normal tails where the value's are exponential. One that `predicts` the
+    value from the others rests on an approximation, and is dropped where that proves poor.
     """
 
     free: Free
     shift: Any = 0.0
     scale: Any = 1.0
     flare: float = 0.0
+    predicts: bool = False
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from zoo.builders.blueprint import Blueprint, Free, constant, dial, double_precision, substituted
+from zoo.builders.blueprint import Blueprint, Free, Shear, constant, dial, double_precision, substituted
 from zoo.errors import ZooError
 from zoo.inference.bending import NO_BENDS, Bends
 from zoo.inference.engine.lowering import evaluate
@@ -79,13 +79,13 @@ class Density:
         return other
 
     @double_precision()
-    def for_sampling(self) -> "Density":
-        """The same posterior in the builder's sheared coordinates, and without any detached unknowns."""
+    def for_sampling(self, shears: list[Shear]) -> "Density":
+        """The same posterior in sheared coordinates, and without any detached unknowns."""
         blueprint, density = self.blueprint, self
-        if blueprint.shears:
+        if shears:
             values = [value.type() for value in self._values]
             now, jacobian = dict(zip(self._values, values, strict=True)), 0.0
-            for shear in blueprint.shears:
+            for shear in shears:
                 given, value = dict(now), blueprint.model.rvs_to_values[shear.free.variable]
                 for variable, natural in self._graphs.natural.items():
                     given[variable] = variable.type.filter_variable(substituted([natural], given)[0])
@@ -93,7 +93,7 @@ class Density:
                 rise = (shear.flare * now[value]) ** 2
                 now[value] = value.type.filter_variable(shift + scale * now[value] * pt.sqrt(1 + rise))
                 jacobian += pt.log(scale * (1 + 2 * rise) / pt.sqrt(1 + rise)).sum()
-            sheared = [shear.free.variable for shear in blueprint.shears]
+            sheared = [shear.free.variable for shear in shears]
             unknowns = [replace(x, step=np.ones(len(x.step))) if x.variable in sheared else x for x in self._free]
             density = self._over(unknowns, values, now, jacobian)
             density._sheared = sheared

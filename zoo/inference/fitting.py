@@ -17,7 +17,7 @@ from zoo.inference.checks import CHECKED_DRAWS, check_data, check_priors, check_
 from zoo.inference.clock import Clock
 from zoo.inference.convergence import roughly_mixed
 from zoo.inference.density import Density
-from zoo.inference.modes import climb
+from zoo.inference.modes import climb, sheared_climb
 from zoo.inference.nuts import run_nuts
 from zoo.inference.results import Diagnostics, Dims, Results, Run, all_dims, completed, elements, pooled
 from zoo.problem import Draws, Problem, Rng, Settings
@@ -41,8 +41,10 @@ def _explore(density: Density, settings: Settings, rng: Rng, clock: Clock, rough
         name = density.blueprint.problem.entry.name
         raise ZooError(f'{name} has censored states, which are far from normal. Use method="nuts".')
     if settings.method == "nuts":
-        density = density.for_sampling()
-    if not (ends := climb(density, rng, clock)):
+        density, ends = sheared_climb(density, rng, clock)
+    else:
+        ends = climb(density, rng, clock)
+    if not ends:
         raise ZooError(
             "No parameter values could be found at which this model can produce the data. "
             "Check any fixed values and bounded priors, or fit another model."

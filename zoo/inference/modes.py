@@ -24,6 +24,8 @@ LEAST_CURVATURE = 0.25
 COLLAPSE = 4
 # Noise below this share of its usual scale is no more than rounding.
 EXACT = 1e-6
+# A shear has found its ridge if holding the other parameters narrows its unknown by less than this.
+ENTANGLED = 2
 NOISES = ("sigma", "sigma_process", "sigma_group")
 # Where climbs ended, and how high.
 Ends = list[tuple[np.ndarray, float]]
@@ -85,6 +87,34 @@ def climb(density: Density, rng: np.random.Generator, clock: Clock | None = None
         points += scattered(4 if density.size <= SMALL else 0)
     ends = [maximize(density, _possible(density, x, rng), steps, 1e-9, clock) for x in points]
     return sorted((end for end in ends if np.isfinite(end[1])), key=lambda end: -end[1])
+
+
+def _entangled(density: Density, ends: Ends, names: list[str]) -> float:
+    """At the peak, how many times as wide the named unknowns are, at most, as with the other parameters held."""
+    if not ends:
+        return np.inf
+    peak, places = ends[0][0], np.flatnonzero(~density.latent)
+
+    def over_parameters(values: np.ndarray) -> tuple[float, np.ndarray]:
+        point = peak.copy()
+        point[places] = values
+        height, gradient = density(point)
+        return height, gradient[places]
+
+    root = spread(curvature(over_parameters, peak[places]), 1e-3)
+    ratios = np.linalg.norm(root, axis=1) * np.linalg.norm(np.linalg.inv(root), axis=0)
+    return float(ratios[np.isin(density.variables[places], names)].max())
+
+
+def sheared_climb(density: Density, rng: np.random.Generator, clock: Clock) -> tuple[Density, Ends]:
+    """The density for the sampler, and its `climb`. A shear that misses its ridge makes a new one, and is dropped."""
+    shears = density.blueprint.shears
+    names = [shear.free.variable.name for shear in shears if shear.predicts]
+    ends = climb(sheared := density.for_sampling(shears), rng, clock)
+    if not names or (left := _entangled(sheared, ends, names)) < ENTANGLED:
+        return sheared, ends
+    others = climb(plain := density.for_sampling([shear for shear in shears if not shear.predicts]), rng, clock)
+    return (plain, others) if _entangled(plain, others, names) < left else (sheared, ends)
 
 
 def noises(density: Density) -> np.ndarray:

@@ -11,8 +11,9 @@ def series(fits):
     figures |= {"slowest s": ("seconds", "max"), "fits": ("seconds", "size")}
     figures |= {name: (name, lambda x: x.astype(bool).sum()) for name in ("converged", "stopped")}
     yield real.groupby(["family", "model", "tool"]).agg(**figures)
-    yield (totals := real.groupby(["family", "tool"]).agg(**figures))
-    seconds = totals["total s"].unstack()
+    yield real.groupby(["family", "tool"]).agg(**figures)
+    # A run that was stopped is compared on the fits that both sides have made.
+    seconds = real.pivot(index=["family", "job"], columns="tool", values="seconds").dropna().groupby("family").sum()
     yield (seconds[RELEASE] / seconds["zoo"]).to_frame("times faster")
     ours = fits[fits.tool == "zoo"].set_index("job")
     ours["over the median"] = ours.seconds / ours.seconds[ours.part == "series"].median()

@@ -7,7 +7,9 @@ from scipy import integrate, linalg, stats
 
 import zoo
 from zoo.builders.blueprint import build
+from zoo.inference.clock import Clock
 from zoo.inference.density import Density
+from zoo.inference.modes import sheared_climb
 
 RNG = np.random.default_rng(3)
 TIMES = [0, 1, 2, 3, 7, 8, 9, 10, 12, 13]
@@ -17,6 +19,10 @@ ONE = PAIR[["time", "u"]]
 
 def density_of(name, data, **options):
     return Density(build(zoo.get(name)._problem(data, options)))
+
+
+def for_sampling(density):
+    return density.for_sampling(density.blueprint.shears)
 
 
 def near_start(density, seed):
@@ -154,7 +160,7 @@ def test_the_gompertz_posterior_is_that_of_a_kalman_filter():
 )
 def test_shears_keep_the_posterior_and_its_gradient(name, data, options):
     plain = density_of(name, data, **options)
-    sheared = plain.for_sampling()
+    sheared = for_sampling(plain)
     assert len(plain.blueprint.shears) == 4
 
     def unsheared(point):
@@ -171,9 +177,30 @@ def test_shears_keep_the_posterior_and_its_gradient(name, data, options):
     assert np.ptp(gaps) < 1e-5 and not sheared.notes
 
 
+@pytest.mark.parametrize("family", ["lognormal", "negative_binomial"])
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_ratio_of_the_noises_has_normal_tails(family, side):
+    """Far out, a normal log density has steady curvature. That of an exponential tail has none."""
+    density = for_sampling(density_of("gompertz", ONE, observation=family))
+    ratio = np.isin(density.parameters, ["sigma", "phi"])
+    near, middle, far = (density(density.start() + side * x * ratio)[0] for x in (1.8, 2.1, 2.4))
+    assert (near - 2 * middle + far) / 0.3**2 < -1
+
+
+def test_a_shear_that_misses_its_ridge_is_dropped():
+    """Growth under an Allee effect is far from linear in `K`, so one Newton step from a distant prior lands badly."""
+    model = zoo.get("allee")
+    data = model.simulate(params={"K": 320, "a": 0.2, "initial": 95}, seed=1)
+    options = {"priors": {"K": "LogNormal(6.2, 0.3)", "a": "Normal(0.15, 0.045)"}}
+    for density, kept in ((density_of("allee", data, **options), False), (density_of("gompertz", ONE), True)):
+        (level,) = (shear.free.variable for shear in density.blueprint.shears if shear.predicts)
+        assert (level in sheared_climb(density, np.random.default_rng(1), Clock())[0]._sheared) == kept
+    assert model.fit(data, draws=1000, seed=1, progress=False, **options).diagnostics.converged
+
+
 def test_states_are_integrated_out_only_where_that_is_exact(monkeypatch):
     def sampled(name, data, **options):
-        return "state_z" in density_of(name, data, **options).for_sampling().variables
+        return "state_z" in for_sampling(density_of(name, data, **options)).variables
 
     rainy = ONE.assign(time=range(10), rain=RNG.normal(size=10))
     assert not sampled("gompertz", rainy, covariates={"a": "~ rain"}) and not sampled("exponential", ONE)

@@ -104,4 +104,4 @@ def shear_level(grid: Grid, process_variance: Any, scatter_variance: Any) -> Non
     shift = weight * slope * miss / precision
     usable = abs(shift) + precision < np.inf
     scale = pt.switch(usable, 1 / pt.sqrt(precision), prior_sd)
-    blueprint.shears.append(Shear(free, middle + pt.switch(usable, shift, 0), scale))
+    blueprint.shears.append(Shear(free, middle + pt.switch(usable, shift, 0), scale, predicts=True))
