@@ -18,11 +18,13 @@ ROOT = Path(__file__).resolve().parent
 SETUPS = {"product": ".", "tools": ".[dev]", "stan": ".[stan]"}
 TASKS = {
     "demo": ("product", [["-m", "zoo.cli.demo", "build/demo"]]),
-    # The engine is compiled first, so that the test processes do not each compile it.
+    # The engine is compiled first, so that the test processes do not each compile it. ArviZ 0.23 writes a file on
+    # the day's first import, for which they would race.
     "test": (
         "tools",
         [
             ["-c", "from zoo.inference.engine.machine import entry_points; entry_points()"],
+            ["-W", "ignore", "-c", "import arviz"],
             ["-m", "pytest", "-q", "-n", "2", "--dist", "loadfile"],
         ],
     ),

@@ -14,7 +14,11 @@ def import_arviz() -> Any:
     with warnings.catch_warnings():
         # ArviZ 0.23 announces its successor when first imported.
         warnings.simplefilter("ignore", FutureWarning)
-        import arviz
+        try:
+            import arviz
+        except FileNotFoundError:
+            # It notes the day of that in a file, and fails if another process does so at the same moment.
+            import arviz
     return arviz
 
 
