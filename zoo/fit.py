@@ -10,13 +10,18 @@ import pandas as pd
 import xarray as xr
 
 from zoo import plots, storage
-from zoo.analysis import coexistence, export, intervals, power_scaling, prediction
+from zoo.analysis import assumptions, coexistence, export, intervals, power_scaling, prediction
 from zoo.analysis.coexistence import Rates
 from zoo.analysis.conditions import Conditions, for_populations
 from zoo.analysis.equilibrium import equilibrium
-from zoo.data.reading import read_like
-from zoo.errors import ZooError, warn
-from zoo.inference.results import Diagnostics, Results
+from zoo.data.reading import read_like, with_doubts
+from zoo.errors import ZooError, announce, warn
+from zoo.inference import run_fit
+from zoo.inference.results import Assumption, Diagnostics, Results
+from zoo.problem import sort_keywords
+from zoo.problem.preparing import prepare_users
+from zoo.problem.revising import revised
+from zoo.registry import find_entry
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,14 +94,55 @@ class Fit:
         """
         return export.to_idata(self._results, log_likelihood, posterior_predictive, seed)
 
-    def _checked(self) -> Results:
+    @cached_property
+    def _assumptions(self) -> tuple[Assumption, ...]:
+        return assumptions.verdicts(self._results)
+
+    def assumptions(self) -> pd.DataFrame:
+        """Whether the data bear out each assumption that applies to this fit.
+
+        A check that holds has found no contradiction, which in few data is easy. The exception is `regulation`, which
+        holds only if the data show it. ``plot("assumptions")`` draws the evidence.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by the assumption's name: `holds`, the `evidence` in a sentence, and the `remedy` as a call.
+        """
+        self._checked()
+        return assumptions.as_table(self._assumptions)
+
+    def refit(self, model: str | None = None, *, data: Any = None, **changes: Any) -> "Fit":
+        """Fit again, with some options changed. The remedies of `assumptions` are such calls.
+
+        Parameters
+        ----------
+        model : str, optional
+            Another model's name. The priors and formulas of this one's own parameters are then dropped.
+        data : DataFrame or path, optional
+            Another table, with the same columns.
+        **changes
+            As in `Model.fit`. `columns`, `priors` and `covariates` add to the fit's own, and None removes one of those.
+        """
+        problem = self._results.problem
+        entry = problem.entry if model is None else find_entry(model)
+        same = self._results.settings.model_dump(include={"method", "seed", "progress", "backend"})
+        request = sort_keywords(same | revised(problem, entry, changes))
+        table = problem.table if data is None else with_doubts(data, **request.reading)
+        problem = prepare_users(entry, table, request.options, request.settings.method == "mle")
+        announce(problem.remarks.notes, problem.remarks.warnings, request.settings.progress)
+        return with_warnings(run_fit(problem, request.settings))
+
+    def _checked(self, resting_on: tuple[str, ...] = ()) -> Results:
+        if resting_on:
+            assumptions.repeat(self._assumptions, resting_on)
         if not self.diagnostics.converged:
             warn("This fit did not converge. Follow fit.diagnostics.warnings before you report this answer.")
         return self._results
 
-    def _answer(self, name: str, *arguments: Any, call: str = "") -> Any:
+    def _answer(self, name: str, *arguments: Any, call: str = "", resting_on: tuple[str, ...] = ()) -> Any:
         """One of the answers that depend on the design, which says why if it has none."""
-        return self._results.problem.design.answer(name, call or f"{name}()")(self._checked(), *arguments)
+        return self._results.problem.design.answer(name, call or f"{name}()")(self._checked(resting_on), *arguments)
 
     def summary(self, prob: float = 0.9, *, standardized: bool = False) -> pd.DataFrame:
         """A row for each estimated parameter, with an interval of probability `prob`.
@@ -147,7 +193,7 @@ class Fit:
                 f"predict() has no use for {next(iter(options))}= without a table. Pass one, or leave it out."
             )
         table = None if data is None else read_like(self._results.problem.table, data, **options)
-        return prediction.predict(self._checked(), table, noise, prob, draws, seed)
+        return prediction.predict(self._checked(assumptions.PREDICTION), table, noise, prob, draws, seed)
 
     def trajectories(self, *, prob: float = 0.9, draws: bool = False) -> pd.DataFrame:
         """The true abundances behind the censuses, per unit of effort, by `series`, `time` and `species`."""
@@ -184,9 +230,10 @@ class Fit:
         Returns
         -------
         pandas.DataFrame
-            `series`, `time`, `species`, `median`, `lower` and `upper`.
+            `series`, `time`, `species`, `median`, `lower` and `upper`. Where the assumption `regulation` does not hold,
+            the same three follow for an unregulated population, as `unregulated_median` and so on.
         """
-        return self._answer("forecast", steps, covariates, noise, prob, draws, seed)
+        return self._answer("forecast", steps, covariates, noise, prob, draws, seed, resting_on=assumptions.FORECAST)
 
     def probability_below(
         self,
@@ -199,9 +246,10 @@ class Fit:
         """The chance that true abundance has been below `threshold` at a step, by each of the next `steps`.
 
         `threshold` is per unit of effort: one number, or one for each species of interest. `covariates` is as in
-        `forecast`.
+        `forecast`. Where the assumption `regulation` does not hold, the column `unregulated` gives the same chance
+        for an unregulated population.
         """
-        return self._answer("probability_below", threshold, steps, covariates, seed)
+        return self._answer("probability_below", threshold, steps, covariates, seed, resting_on=assumptions.FORECAST)
 
     def equilibrium(
         self, *, covariates: Conditions = None, offspring: str = "median", boundary: bool = False
@@ -218,7 +266,7 @@ class Fit:
             `return_rate`, at which a small disturbance fades. A community also has `settled`, where its path without
             noise ends up, and takes a list of values for a covariate, which adds the dimension `gradient`.
         """
-        results = for_populations(self._checked(), offspring)
+        results = for_populations(self._checked(assumptions.LONG_RUN), offspring)
         return (results.problem.design.find("answers", "equilibrium") or equilibrium)(results, covariates, boundary)
 
     def coexistence(
@@ -250,7 +298,7 @@ class Fit:
             and `unbounded`; `niche_difference` and `fitness_ratio` with intervals; the median invasion growth
             rates; and `measured`, which is False where the data lack one of the pair's coefficients.
         """
-        results = for_populations(self._checked(), offspring)
+        results = for_populations(self._checked(assumptions.LONG_RUN), offspring)
         return coexistence.coexistence(results, germination, seed_survival, covariates, prob)
 
     def period(self, *, covariates: Conditions = None) -> xr.Dataset:
@@ -258,7 +306,7 @@ class Fit:
 
         Around an unstable node nothing turns near the equilibrium, so `linear` is NaN and only `orbit` is given.
         """
-        return self._answer("period", covariates)
+        return self._answer("period", covariates, resting_on=assumptions.LONG_RUN)
 
     def prior_sensitivity(self) -> pd.DataFrame:
         """Which conclusions rest on the priors, by ArviZ's power scaling. It needs no new fit.
@@ -322,7 +370,18 @@ class Fit:
         problem, table = (self._results.problem, intervals.summary(self._results, 0.9).dropna(axis=1, how="all"))
         count, method = len(problem.data.observed), self._results.settings.method
         heading = f"{problem.entry.title}, fitted to {count:,} observations by {method}"
-        return f"{heading}\n{format_table(table, 40)}\n{self.diagnostics}"
+        converged, *remarks = str(self.diagnostics).split("\n")
+        return "\n".join(
+            [heading, format_table(table, 40), converged, assumptions.headline(self._assumptions), *remarks]
+        )
+
+
+def with_warnings(results: Results) -> Fit:
+    """A new fit, which raises the warnings that were not known before it ran."""
+    for message in results.diagnostics.warnings:
+        if message not in results.problem.remarks.warnings:
+            warn(message)
+    return Fit(results)
 
 
 def format_table(table: pd.DataFrame, most: int | None = None) -> str:

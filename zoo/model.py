@@ -116,7 +116,8 @@ class Model:
             Stop sampling after about this long, and return what has been drawn, marked as not converged.
         **options
             `columns`, `priors`, `observation`, `covariates`, `interactions`, `facilitation`, `process_noise`,
-            `start`, `time_unit`, `signs`, `immigration`, `detection`, `lags` and `rank`; and the options of
+            `start`, `time_unit`, `signs`, `immigration`, `detection`, `lags`, `rank`, `zero_inflation`,
+            `detection_limit`, `autocorrelation`, `correlated_noise`, `stationary` and `pair_slopes`; and the options of
             `zoo.read`, such as `na_values` and `sheet`. See the manual.
 
         Raises
@@ -138,14 +139,10 @@ class Model:
             announce(problem.remarks.notes, problem.remarks.warnings, progress)
 
             from zoo.analysis.simulation import known_truth
-            from zoo.fit import Fit
+            from zoo.fit import with_warnings
             from zoo.inference import run_fit
 
-        fit = Fit(run_fit(problem, request.settings, known_truth(self._entry, data)))
-        for message in fit.diagnostics.warnings:
-            if message not in problem.remarks.warnings:
-                warn(message)
-        return fit
+        return with_warnings(run_fit(problem, request.settings, known_truth(self._entry, data)))
 
     def build(self, data: Any, **options: Any) -> "pm.Model":
         """The plain PyMC model, to extend or sample yourself. It takes the options of `fit`."""

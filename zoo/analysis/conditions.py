@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from zoo.data import Table
+from zoo.data.groupings import MARK, level_names, levels_in, name_of
 from zoo.errors import ZooError, listing, unknown, warn
 from zoo.growth.functions import own_parameters, shifted
 from zoo.inference.results import Results
 from zoo.problem import Draws, Problem
+from zoo.problem.effects import shift_by_draw
 
 Conditions: TypeAlias = Mapping[str, Any] | pd.DataFrame | None
 
@@ -55,10 +57,15 @@ def with_baseline(problem: Problem, table: Table) -> Table:
 def parameters_at(problem: Problem, draws: Draws, conditions: Conditions) -> Draws:
     """The growth function's parameters for each draw, among the focal species alone."""
     values = own_parameters(problem.entry, draws)
-    table = with_baseline(problem, condition_table(problem, conditions, 1))
-    for name, covariates in problem.data.covariates.items():
-        shift = np.tensordot(draws[f"{name}_slope"], covariates.offsets(table).to_numpy()[0], (1, 0))
-        values[name] = shifted(problem.entry, name, values[name], shift)
+    table = with_baseline(problem, given := condition_table(problem, conditions, 1))
+    for name, learned in problem.data.covariates.items():
+        offsets = learned.offsets(table)
+        for grouping, known in learned.levels.items():
+            if not given.has(list(grouping)):
+                offsets[[MARK + level for level in level_names({grouping: known})]] = 0.0
+            elif (level := levels_in(given, grouping)[0]) not in known and set(grouping) <= learned.only_grouped:
+                raise unknown(f"level of {name_of(grouping)}", level, known)
+        values[name] = shifted(problem.entry, name, values[name], shift_by_draw(name, draws, offsets)[:, 0])
     return among(values, list(range(len(problem.data.species))))
 
 

@@ -8,7 +8,8 @@ import xarray as xr
 from zoo.analysis.intervals import by_chain, labelled
 from zoo.errors import ZooError
 from zoo.inference.results import Dims, Results
-from zoo.problem import Draws, Problem, detection_limits
+from zoo.problem import Draws, Problem
+from zoo.problem.runs import given_the_others
 from zoo.runtime.compat import inference_data
 
 _OBSERVED: Dims = {"observed": ("observation",)}
@@ -20,7 +21,9 @@ def posterior(results: Results) -> xr.Dataset:
     return labelled(results.problem.axes, draws, results.dims)
 
 
-def log_density(problem: Problem, expected: np.ndarray, dispersion: Any, which: Any = slice(None)) -> np.ndarray:
+def log_density(
+    problem: Problem, draws: Draws, expected: np.ndarray, dispersion: Any, which: Any = slice(None)
+) -> np.ndarray:
     """Of the observations `which`, along the last axis, by the same PyMC distributions as in the model."""
     import pymc as pm
 
@@ -28,19 +31,29 @@ def log_density(problem: Problem, expected: np.ndarray, dispersion: Any, which: 
     from zoo.inference.engine.lowering import evaluate
 
     data, family = problem.data, problem.family
-    observed = data.observed[which]
+    observed, species = data.observed[which], data.observed_species[which]
     # PyMC checks a parameter as a whole, so one impossible value would spoil all the others.
     possible = np.isfinite(expected) & (expected > 0 if family.censors_zeros else (expected >= 0) | (not family.counts))
     kind, arguments = family.pymc(pm, counts, np.where(possible, expected, 1), dispersion)
     logp = evaluate(pm.logp(kind.dist(**arguments), observed.astype(np.int64 if family.counts else float)))
     if family.censors_zeros and not observed.all():
-        limits = detection_limits(data.observed, data.observed_species)[which]
-        logp = np.where(observed == 0, evaluate(pm.logcdf(kind.dist(**arguments), limits)), logp)
+        logp = np.where(observed == 0, evaluate(pm.logcdf(kind.dist(**arguments), problem.limits[species])), logp)
+    if problem.options.zero_inflation:
+        share = np.expand_dims(draws["p_zero"][:, species], tuple(range(1, logp.ndim - 1)))
+        with np.errstate(divide="ignore", over="ignore"):
+            zero = np.log(share + (1 - share) * (np.exp(logp) if problem.has_true_zeros else 0))
+        logp = np.where(observed == 0, zero, logp + np.log1p(-share))
     return np.where(possible, logp, np.where(np.isnan(expected), np.nan, -np.inf))
 
 
 def pointwise_log_likelihood(problem: Problem, draws: Draws, expected: np.ndarray) -> np.ndarray:
-    return log_density(problem, expected, problem.dispersion(draws))
+    """Of each observation given the others, which matter only where errors come in runs."""
+    spread, observed = problem.dispersion(draws), problem.data.observed
+    if problem.in_runs:
+        errors = np.log(np.where(observed > 0, observed, 1) / expected) / spread
+        mean, narrowed = given_the_others(problem.links, draws["rho"], errors)
+        expected, spread = expected * np.exp(mean * spread), spread * narrowed
+    return log_density(problem, draws, expected, spread)
 
 
 def _observed(problem: Problem) -> xr.Dataset:
@@ -60,6 +73,11 @@ def to_idata(results: Results, log_likelihood: bool, posterior_predictive: bool,
             raise ZooError(
                 f"In {problem.entry.name} the counts of one survey are not independent, so they have no pointwise "
                 "likelihood. For predictive draws, use predict(draws=True)."
+            )
+        if log_likelihood and problem.exact.any():
+            raise ZooError(
+                "Without observation error the counts are the states, so they have no pointwise likelihood given "
+                "those. To score the model, use zoo.compare."
             )
         draws, extra = results.pooled(), {}
         expected = problem.expected(draws)

@@ -9,8 +9,9 @@ import pandas as pd
 from zoo.data import Table, names_in, parse_formula
 from zoo.errors import ZooError, listing
 from zoo.inference.results import all_dims, derived, elements
-from zoo.problem import Draws, Options, Problem, Rng, design_named
+from zoo.problem import Design, Draws, Options, Problem, Rng, design_named
 from zoo.problem.columns import DoubtError, find_columns
+from zoo.problem.effects import with_effects
 from zoo.problem.preparing import prepare
 from zoo.problem.quantities import SUPPORTS, Quantity, make_quantity, select
 from zoo.registry.entry import DESIGNS, Entry
@@ -19,7 +20,9 @@ from zoo.registry.entry import DESIGNS, Entry
 def observe(problem: Problem, draws: Draws, rng: Rng) -> tuple[np.ndarray, Draws]:
     """New observations under each draw, NaN where the model fails; and the draws with the new states behind them."""
     with np.errstate(all="ignore"):
-        expected = problem.expected(draws := problem.design.with_hidden(problem, draws, rng))
+        expected = problem.expected(
+            draws := problem.design.with_hidden(problem, with_effects(problem.data, draws, rng), rng)
+        )
         expected[expected < 0] = np.nan
         return problem.scatter(rng, expected, draws), draws
 
@@ -35,8 +38,8 @@ def _species(entry: Entry, params: Mapping[str, Any]) -> list[str]:
 
 def _with_responses(
     entry: Entry, table: Table, options: Options, species: list[str]
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The table with a stand-in for each value to be drawn, and its columns' roles."""
+) -> tuple[pd.DataFrame, dict[str, Any], Design]:
+    """The table with a stand-in for each value to be drawn, its columns' roles, and its design."""
     own = [design_named(name) for name in DESIGNS if name in entry.designs]
     responses = (*(design.response for design in own), *entry.species.roles)
     named = [name for role, value in options.columns.items() if role in responses for name in names_in(value)]
@@ -61,11 +64,11 @@ def _with_responses(
                 # In censuses, what was missed stays missed, and a species that is absent stays absent.
                 values = Table(frame, table.source).numbers(name)
                 frame[name] = np.sign(abs(values)) if design.serial and (values > 0).any() else 1.0
-        return frame, roles
+        return frame, roles, design
     raise errors[0]
 
 
-def _implied_options(entry: Entry, options: Options, params: Mapping[str, Any]) -> Options:
+def implied_options(entry: Entry, options: Options, params: Mapping[str, Any]) -> Options:
     """Giving a parameter switches on the part of the model that it belongs to."""
     names, implied = {key.partition("[")[0].strip() for key in params} - set(entry.parameters), {}
     if options.observation is None and "phi" in names:
@@ -74,13 +77,32 @@ def _implied_options(entry: Entry, options: Options, params: Mapping[str, Any]) 
         implied["observation"] = "lognormal"
     noisy = "sigma_process" in names and options.process_noise is None
     update: dict[str, Any] = implied | ({"process_noise": True} if noisy else {})
-    return options.model_copy(update=update | {"priors": {}, "detection": options.detection or "p" in names})
+    for option, name in {"detection": "p", "zero_inflation": "p_zero", "autocorrelation": "rho"}.items():
+        update[option] = getattr(options, option) or name in names
+    if shared := [who for who in ("series", "species") if f"{who}_correlation" in names]:
+        update["correlated_noise"] = options.correlated_noise or (shared[0] if len(shared) == 1 else "both")
+    return options.model_copy(update=update)
+
+
+def _as_simulated(entry: Entry, design: Design, options: Options, params: Mapping[str, Any]) -> Options:
+    """A fit's defaults allow for more than a simulation has values for, so these are the entry's own."""
+    update: dict[str, Any] = {"priors": {}}
+    if options.observation is None and options.detection_limit is None and "phi" not in options.covariates:
+        update["observation"] = entry.defaults.observation
+    if options.stationary is None and entry.stationary_start and "stationary" in design.options:
+        update["stationary"] = True
+    if options.pair_slopes is None:
+        update["pair_slopes"] = any(key.partition("[")[0].strip().endswith("_pair_slope") for key in params)
+    return options.model_copy(update=update)
 
 
 def _simulated_quantities(problem: Problem) -> dict[str, Quantity]:
     """What a simulation needs values for. Once a matrix is given, the parts behind it are not needed."""
     quantities = {name: q for name, q in problem.quantities.items() if q.reported and name != "tau"}
-    for name, (dims, support) in problem.design.simulated.items():
+    further = dict(problem.design.simulated)
+    if problem.options.pair_slopes and quantities.pop(f"{(name := problem.entry.interaction_parameter)}_pair_sd"):
+        further[f"{name}_pair_slope"] = ((f"{name}_term", "species", "neighbor"), "real")
+    for name, (dims, support) in further.items():
         quantities[name] = make_quantity(problem.axes, name, dims, "Normal(0, 1)", SUPPORTS[support])
     return quantities
 
@@ -103,7 +125,11 @@ def _true_values(problem: Problem, params: Mapping[str, Any]) -> Draws:
             wanted = " by ".join(f"{size} {dim}" for size, dim in zip(chosen.shape, quantity.dims, strict=True))
             raise ZooError(f'params=: "{key}" takes one number{f", or {wanted}" * bool(wanted)}.') from None
         values[quantity.name] = np.where(chosen & ~quantity.fixed, shaped, values[quantity.name])
-    if problem.stationary and np.isnan(values["initial"]).all():
+    for name in [name for name in values if name.endswith("_pair_slope") and problem.options.pair_slopes]:
+        own, pairs = values[name.replace("_pair_slope", "_slope")], values[name]
+        own[...] = np.where(np.isnan(own), pairs.mean(axis=2), own)
+        values[name] = np.where(np.isnan(pairs), own[..., None], pairs)
+    if problem.entry.stationary_start and "sigma_process" in values and np.isnan(values["initial"]).all():
         del values["initial"]
     if lacking := [name for name, x in values.items() if np.isnan(x).any()]:
         raise ZooError(f"The simulation needs a value for {listing(lacking)}. Give it in params=.")
@@ -133,8 +159,9 @@ def stage(entry: Entry, table: Table | None, params: Mapping[str, Any], options:
     """The design as a problem, with stand-ins for its responses, and the true values."""
     species = _species(entry, params)
     table = table or Table(design_named(entry.example.design).example(entry, species), "The example")
-    frame, roles = _with_responses(entry, table, options, species)
-    options = _implied_options(entry, options, params).model_copy(update={"columns": roles})
+    frame, roles, design = _with_responses(entry, table, options, species)
+    options = implied_options(entry, options, params).model_copy(update={"columns": roles})
+    options = _as_simulated(entry, design, options, params)
     problem = prepare(entry, Table(frame, table.source), options)
     return problem, _true_values(problem, params)
 

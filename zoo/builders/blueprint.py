@@ -11,8 +11,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.traversal import toposort
 
-from zoo.builders import counts
-from zoo.problem import D, Problem, Quantity, Rng, detection_limits, quantile, truncated
+from zoo.problem import D, Problem, Quantity, Rng, quantile, truncated
 from zoo.registry.distributions import Prior
 
 FULL_DEPTH = 10
@@ -259,6 +258,9 @@ class Blueprint(Generic[D]):
         self.free.append(Free(variable, starts, np.full(size, step), lambda rng, n: rng.normal(size=(n, size)), latent))
         return variable
 
+    def named(self, name: str) -> Free:
+        return next(free for free in self.free if free.variable.name == name)
+
     def random_effects(self, name: str, centre: Any, spread: Any, information: np.ndarray, learned: bool = True) -> Any:
         """Values that are Normal(centre, spread), in coordinates that suit the data behind each."""
         size = len(information)
@@ -272,25 +274,6 @@ class Blueprint(Generic[D]):
         if learned:
             self.workings |= {name: value, f"{name}_deviation": value - centre, f"{name}_spread": spread}
         return value
-
-    def observe(self, expected: Any, dispersion: Any) -> None:
-        """The likelihood of the data, given the expected value of each observation."""
-        data, family = self.problem.data, self.problem.family
-
-        def distribution(rows: np.ndarray) -> tuple[Any, dict[str, Any]]:
-            spread = None if dispersion is None else dispersion[constant(data.observed_species[rows])]
-            return family.pymc(pm, counts, expected if rows.all() else expected[constant(np.flatnonzero(rows))], spread)
-
-        censored = (data.observed == 0) & family.censors_zeros
-        kind, arguments = distribution(~censored)
-        if family.counts:
-            counts.check_size(data.observed)
-        # Even counts are given as floats, as PyMC would cut integers down to 32 bits.
-        kind("observed", **arguments, observed=data.observed[~censored].astype(float))
-        if censored.any():
-            kind, arguments = distribution(censored)
-            limits = detection_limits(data.observed, data.observed_species)[censored]
-            pm.Potential("below_detection", pm.logcdf(kind.dist(**arguments), constant(limits)))
 
 
 @double_precision()

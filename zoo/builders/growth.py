@@ -6,6 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from zoo.builders.blueprint import Blueprint, constant
+from zoo.builders.effects import formula_values
 from zoo.builders.interactions import interaction_matrix
 from zoo.growth.functions import growth, own_parameters
 
@@ -20,7 +21,7 @@ def _centre_intercept(blueprint: Blueprint, name: str, values: dict[str, Any], t
 
 
 def growth_parameters(blueprint: Blueprint, typical: np.ndarray) -> dict[str, Any]:
-    """The parameters, and the slopes of their covariates. An intercept is centred on the `typical` log growth."""
+    """The parameters, and what their formulas add. An intercept is centred on the `typical` log growth."""
     entry, quantities = blueprint.problem.entry, blueprint.problem.quantities
     values = {}
     for name, quantity in own_parameters(entry, quantities).items():
@@ -30,9 +31,6 @@ def growth_parameters(blueprint: Blueprint, typical: np.ndarray) -> dict[str, An
         if entry.parameters[name].intercept:
             values[name] = _centre_intercept(blueprint, name, values, typical)
         blueprint.keep(name, values[name], quantities[name].dims)
-    return values | {f"{name}_slope": blueprint.parameter(f"{name}_slope") for name in blueprint.problem.data.offsets}
-
-
-def dispersion(blueprint: Blueprint) -> Any:
-    name = blueprint.problem.family.dispersion
-    return None if name is None else blueprint.parameter(name)
+    for name in blueprint.problem.data.offsets:
+        values |= formula_values(blueprint, name)
+    return values

@@ -42,7 +42,7 @@ def _earlier(folder: Path | None, model: str) -> Stored | None:
 
 def _quantities(problem: Problem, prior: dict[str, np.ndarray], dims: Dims) -> list[str]:
     names = list(free_elements(problem, prior, dims))
-    return names + [trials.LIKELIHOOD] * (problem.family.pymc is not None)
+    return names + [trials.LIKELIHOOD] * (problem.family.pymc is not None and not problem.exact.any())
 
 
 def calibrate(

@@ -37,6 +37,14 @@ def _modelling(parser: argparse.ArgumentParser) -> None:
     add("--immigration", action="store_true", help="add a constant stream of arrivals")
     add("--detection", action="store_true", help="add p, the share of each species that is seen")
     add("--lags", type=int, help="how many earlier censuses enter the growth rate")
+    add("--zero-inflation", action="store_true", help="add p_zero, the share of values that are zero regardless")
+    add(
+        "--detection-limit", action="append", metavar="LIMIT", help="what a zero lies below; or SPECIES=LIMIT, repeated"
+    )
+    add("--autocorrelation", action="store_true", help="let process noise, or recruitment, come in runs")
+    add("--correlated-noise", help="series, species or both: who has good and bad years together")
+    add("--stationary", action=_SWITCH, help="start each series from its stationary distribution")
+    add("--pair-slopes", action=_SWITCH, help="let a covariate of the interactions act on each pair")
     add("--rank", type=int, help="the number of factors in the covariance between species")
 
 

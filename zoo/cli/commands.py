@@ -50,6 +50,12 @@ def _columns(texts: list[str] | None) -> dict[str, Any]:
     return columns
 
 
+def _limits(texts: list[str] | None) -> Any:
+    if not texts or (len(texts) == 1 and "=" not in texts[0]):
+        return _number_or_text(texts[0]) if texts else None
+    return {name: _number_or_text(text) for name, text in _pairs("--detection-limit", texts)}
+
+
 def _say(line: str) -> None:
     print(in_flags(line), file=sys.stderr, flush=True)
 
@@ -63,6 +69,7 @@ def _options(arguments: Namespace, *also: str) -> dict[str, Any]:
         "columns": _columns(arguments.column),
         "priors": dict(_pairs("--prior", arguments.prior)),
         "covariates": dict(_pairs("--covariate", arguments.covariate)),
+        "detection_limit": _limits(arguments.detection_limit),
         "start": _number_or_text(arguments.start),
         "time_unit": _number_or_text(arguments.time_unit),
     }

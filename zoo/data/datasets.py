@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+import numpy as np
 import pandas as pd
 
 from zoo.data.formats.frames import ROW_NAMES
@@ -35,8 +36,8 @@ def dataset(name: str) -> pd.DataFrame:
     Parameters
     ----------
     name : str
-        "bbs_north_carolina", "caracoles", "gause_paramecium", "isle_royale", "lake_plankton", "lynx_hare",
-        "norwegian_cod" or "redstart".
+        "bbs_north_carolina", "blowflies", "caracoles", "gause_paramecium", "grizzly", "harbor_seals", "isle_royale",
+        "lake_plankton", "lynx_hare", "norwegian_cod", "pacific_halibut" or "redstart".
 
     Returns
     -------
@@ -119,6 +120,12 @@ def _redstart(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"year": range(1966, 1966 + len(table)), "count": table["redstart"].astype("int64")})
 
 
+def _seals(table: pd.DataFrame) -> pd.DataFrame:
+    """The source has a column of logs for each site."""
+    seals = table.astype({"Year": "int64"}).melt("Year", var_name="site", value_name="count")
+    return seals.assign(count=np.exp(seals["count"]).round())
+
+
 _SOURCES = {
     "bbs_north_carolina": _Source(
         "jimclarkatduke/gjam",
@@ -128,6 +135,13 @@ _SOURCES = {
         "Volunteers of the North American Breeding Bird Survey; extract by J. S. Clark (Clark, Scher & Swift 2020). "
         "No licence is stated.",
         ("xdata", "ydata"),
+    ),
+    "blowflies": _Source(
+        "kingaa/pomp",
+        "a5fec2ae7959d292be2717db6d1858c50715aa02",
+        {"data/blowflies.csv": "be3b4dffae2486ad2f4d37bfbf53103829a197caed1da7c367d7c212d1b6f70a"},
+        lambda table: table,
+        "Nicholson (1957), from the R package pomp by King and others (GPL-3).",
     ),
     "caracoles": _Source(
         "RadicalCommEcol/cxr",
@@ -147,6 +161,21 @@ _SOURCES = {
         {"data/gause_1934_science_f02_03.rda": ("c9cbc344d4830cecae8ef46c891615adf71692b728bb552ba1c94ab76abd517a")},
         _gause,
         "Gause (1934), from the R package gauseR by Mühlbauer, Schulze & Clark (GPL-3).",
+    ),
+    "grizzly": _Source(
+        "cran/popbio",
+        "9befad8eeada89ca64ddffdfa6d2d6a424a7ee52",
+        {"data/grizzly.rda": "54e4c4a5232dff406060a321746552b2e55b52c3afee13bfc2965a0808c4d573"},
+        lambda table: table.astype("int64"),
+        "Yellowstone's adult female grizzly bears in Morris & Doak (2002), from the R package popbio by Stubben & "
+        "Milligan (GPL-3).",
+    ),
+    "harbor_seals": _Source(
+        "cran/MARSS",
+        "11800327da74a33fc1b1f86dbac7947fc25e3310",
+        {"data/harborSealWA.rda": "10aa8731cda967522db9d4b2fdd697c8709daf20890b4c5dc1d4bf17d8ad0444"},
+        _seals,
+        "Jeffries, Huber, Calambokidis & Laake (2003), from the R package MARSS by Holmes, Ward & Scheuerell (GPL-2).",
     ),
     "isle_royale": _Source(
         "cran/MARSS",
@@ -182,6 +211,13 @@ _SOURCES = {
         {"data-raw/CodNorwegian.csv": "23e0eaeb6bc4a16a3a2b1691574028d90c7800f9d9c70b6e6e5e8aaf23d957cd"},
         lambda table: table,
         "Garrod (1967), from the R package FSA by Ogle and others (GPL-2 or later).",
+    ),
+    "pacific_halibut": _Source(
+        "fishR-Core-Team/FSAdata",
+        "2db85a9eaed25f9d13be5a3a5fde5dce0cf125c7",
+        {"data/HalibutPAC.rdata": "4d13e03d1de9f376ecd87724f71c0196d574129d3f4959b7df2a1dd90a5c293b"},
+        lambda table: table.astype({"year": "int64"}),
+        "R. A. Myers's stock and recruitment database, from the R package FSAdata by D. Ogle (GPL-2 or later).",
     ),
     "redstart": _Source(
         "cran/PVAClone",

@@ -4,13 +4,14 @@ import ast
 import itertools
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from zoo.data.cells import Table, label, levels
+from zoo.data.groupings import MARK, TYPICAL, Grouping, level_names, levels_in, marks, name_of, split_off
 from zoo.errors import ZooError, listing
 from zoo.registry.arithmetic import MAX_LENGTH, calculate, parse
 
@@ -81,7 +82,7 @@ def _factor(text: str, is_name: bool) -> _Factor:
 
 @dataclass(frozen=True)
 class Formula:
-    """A parsed formula: its terms, each a product of factors.
+    """A parsed formula: its terms, each a product of factors, and the `groupings` of its random effects.
 
     With `centred`, the numbers in a product are measured from their baselines. Fits saved without it keep zero.
     """
@@ -90,10 +91,12 @@ class Formula:
     terms: tuple[tuple[str, ...], ...]
     factors: dict[str, _Factor]
     centred: bool = True
+    groupings: tuple[Grouping, ...] = ()
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(c for factor in self.factors.values() for c in factor.columns.values()))
+        fixed = (c for factor in self.factors.values() for c in factor.columns.values())
+        return list(dict.fromkeys(itertools.chain(fixed, *self.groupings)))
 
     def missing(self, table: Table) -> dict[str, np.ndarray]:
         return {name: table.missing(name) for name in self.columns}
@@ -109,12 +112,13 @@ def parse_formula(text: str, centred: bool = True) -> Formula:
     try:
         if len(text) > MAX_LENGTH:
             raise ZooError(f"it is longer than {MAX_LENGTH:,} characters")
+        fixed, groupings = split_off(text)
         try:
-            parsed = formulaic.Formula(text)
+            parsed = formulaic.Formula(fixed)
         except Exception as error:  # formulaic lets several of Python's own errors through
             raise ZooError(str(error).partition("\n")[0].rstrip(".")) from None
         if not isinstance(parsed, formulaic.SimpleFormula):
-            raise ZooError('it must have nothing left of "~" and no "|" (random effects use the group role)')
+            raise ZooError('it must have nothing left of "~" and no "|" but in a random effect, "(1 | site)"')
         parts = [[f for f in term.factors if f.expr != "1"] for term in parsed]
         factors = {f.expr: _factor(f.expr, f.eval_method.value == "lookup") for part in parts for f in part}
     except ZooError as error:
@@ -122,20 +126,27 @@ def parse_formula(text: str, centred: bool = True) -> Formula:
             f'The formula "{text[:80]}" cannot be read: {error}. Write it like "~ salinity + log(rain)", '
             "with backticks around a name that has spaces."
         ) from None
-    return Formula(text, tuple(tuple(f.expr for f in part) for part in parts), factors, centred)
+    return Formula(text, tuple(tuple(f.expr for f in part) for part in parts), factors, centred, groupings)
 
 
 @dataclass(frozen=True)
 class Covariates:
     """A formula, with the categories and centres of the data that it was first applied to.
 
-    `reference` gives each column's baseline: its mean, or its first category.
+    `reference` gives each column's baseline: its mean, or its first category. `levels` are those of the random
+    effects, none of which applies at the baseline.
     """
 
     formula: Formula
     categories: dict[str, tuple[str, ...]]
     moments: dict[str, tuple[float, float]]
     reference: dict[str, Any]
+    levels: dict[Grouping, tuple[str, ...]] = field(default_factory=dict)
+
+    @property
+    def only_grouped(self) -> set[str]:
+        """The columns that name levels, and have no slope."""
+        return {name for name, value in self.reference.items() if value == TYPICAL}
 
     def _number(self, text: str, table: Table) -> np.ndarray:
         centre, spread = self.moments.get(text, (0, 1))
@@ -192,9 +203,17 @@ class Covariates:
         return Table(pd.DataFrame(self.reference, index=[0]))
 
     def offsets(self, table: Table) -> pd.DataFrame:
-        """Each term's distance from its baseline."""
-        here, baseline = (self.coded(x, centred=self.formula.centred) for x in (table, self._baseline))
-        return (here - baseline.iloc[0]).drop(columns="Intercept", errors="ignore")
+        """Each term's distance from its baseline, and then the `marks` of any levels."""
+        parts = [marks(table, self.levels)] if self.levels else []
+        if self.formula.factors:
+            here, baseline = (self.coded(x, centred=self.formula.centred) for x in (table, self._baseline))
+            parts.insert(0, (here - baseline.iloc[0]).drop(columns="Intercept", errors="ignore"))
+        return pd.concat(parts, axis=1)
+
+    def padded(self, offsets: pd.DataFrame) -> pd.DataFrame:
+        """Offsets from before some of the levels were known, with a column for each."""
+        terms = [name for name in offsets.columns if not name.startswith(MARK)]
+        return offsets.reindex(columns=[*terms, *(MARK + name for name in level_names(self.levels))], fill_value=0.0)
 
     def baseline(self) -> str:
         shown = {k: f"{v:.4g}" if isinstance(v, float) else v for k, v in self.reference.items()}
@@ -225,6 +244,8 @@ def learn_covariates(formula: Formula, table: Table) -> Covariates:
                 f'The covariate {text} is constant, so it explains nothing. Take it out of "{formula.text}".'
             )
     covariates = Covariates(formula, categories, moments, reference)
+    if not formula.factors and formula.groupings:
+        return covariates
     coded = covariates.coded(table).dropna()
     centred = coded - coded.mean() * ("Intercept" in coded) * (coded.columns != "Intercept")
     unit = (centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-300)).to_numpy()
@@ -240,9 +261,22 @@ def learn_covariates(formula: Formula, table: Table) -> Covariates:
 
 def slope_covariates(formula: Formula, table: Table) -> Covariates:
     """Covariates that shift a parameter from its baseline, which is their intercept."""
-    if () not in formula.terms or len(formula.terms) < 2:
+    if () not in formula.terms or len(formula.terms) + len(formula.groupings) < 2:
         raise ZooError(
             f'The formula "{formula.text}" needs a covariate and must keep its intercept, which is the '
             'parameter itself. Write it like "~ salinity".'
         )
-    return learn_covariates(formula, table)
+    learned = learn_covariates(formula, table)
+    found = {grouping: levels_in(table, grouping) for grouping in formula.groupings}
+    for grouping in (grouping for grouping, own in found.items() if len(own) < 2):
+        raise ZooError(
+            f'{name_of(grouping)} has one level, and a random effect needs several. Take it out of "{formula.text}".'
+        )
+    typical = {name: TYPICAL for grouping in found for name in grouping if name not in learned.reference}
+    return replace(learned, reference=learned.reference | typical, levels=found)
+
+
+def with_typical_levels(table: Table, formulas: Iterable[Covariates]) -> Table:
+    """New rows need not name their levels."""
+    absent = {name: TYPICAL for learned in formulas for name in learned.only_grouped if name not in table.frame}
+    return Table(table.frame.assign(**absent), table.source) if absent else table

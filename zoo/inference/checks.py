@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from zoo.errors import listing
-from zoo.problem import Draws, Problem, Rng
+from zoo.problem import Problem
 
-CHECKED_DRAWS = 200
 # Rank correlations that count as a trade-off: for a pair that the entry names, and for any other pair whose
 # 90% intervals both span the factor `LOOSE`.
 KNOWN_RIDGE, RIDGE, LOOSE, MOST_PAIRED = 0.6, 0.9, 3, 60
@@ -16,43 +15,12 @@ KNOWN_RIDGE, RIDGE, LOOSE, MOST_PAIRED = 0.6, 0.9, 3, 60
 PILED = 0.14
 
 
-def _overdispersion(problem: Problem, draws: Draws, expected: np.ndarray, rng: Rng) -> list[str]:
-    """Pearson's statistic for each species, against the same for data simulated from the fit."""
-    data, family = problem.data, problem.family
-    if family.variance is None:
-        return []
-    dispersion = problem.dispersion(draws)
-    variance = np.maximum(family.variance(expected, dispersion), 1e-9)
-    mine = data.observed_species[:, None] == np.arange(len(data.species))
-    fresh = family.draw(rng, expected, dispersion)
-    real, made = ((y - expected) ** 2 / variance @ mine for y in (data.observed, fresh))
-    ratio = np.nanmedian(real, axis=0) / mine.sum(axis=0)
-    wide = (ratio > 1.25) & ((made >= real).mean(axis=0) < 0.005)
-    if not wide.any():
-        return []
-    who = f" of {listing(np.array(data.species)[wide])}" if len(wide) > 1 else ""
-    remedy = 'Look for outliers with plot("fit"), and try a covariate, a group or observation="lognormal".'
-    if family.dispersion is None:
-        remedy = 'Fit again with observation="negative_binomial".'
-    return [
-        f"Overdispersion: the counts{who} vary up to {ratio[wide].max():,.1f} times as much as the "
-        f"{problem.options.observation} family allows, so the intervals are too narrow. {remedy}"
-    ]
-
-
-def check_data(problem: Problem, draws: Draws, rng: Rng) -> list[str]:
-    expected = problem.expected(draws)
-    usable = np.isfinite(expected).all(axis=1)
-    if not usable.any():
-        return []
-    draws, expected = {name: x[usable] for name, x in draws.items()}, expected[usable]
-    return [*_overdispersion(problem, draws, expected, rng), *problem.design.misfits(problem, expected)]
-
-
 def check_trade_offs(problem: Problem, posterior: pd.DataFrame) -> list[str]:
     """Pairs of parameters that the data fix only together. For those that the entry names, less is enough."""
     entry = problem.entry
-    rows = [row for row in posterior if row.partition("[")[0] in entry.parameters]
+    # In nearly every fit to censuses, growth when rare goes with regulation, as their ratio is the equilibrium.
+    levels = {name for name, x in entry.parameters.items() if x.intercept or (x.census_prior and problem.design.serial)}
+    rows = [row for row in posterior if row.partition("[")[0] in entry.parameters.keys() - levels]
     if not 1 < len(rows) <= MOST_PAIRED:
         return []
     correlation = posterior[rows].corr("spearman").to_numpy()
@@ -96,7 +64,8 @@ def check_priors(problem: Problem, posterior: pd.DataFrame, prior: pd.DataFrame)
             continue
         ranks = np.searchsorted(np.sort(prior[name]), posterior[name]) / len(prior)
         if ranks.std() * np.sqrt(12) > 0.8 and abs(ranks.mean() - 0.5) < 0.12:
-            unmoved.append(name)
+            # A spread among a few pairs or levels is seldom well known, and the other intervals allow for that.
+            unmoved += [name] * (variable in problem.entry.parameters or not variable.endswith(("tau", "_sd", "phi")))
         elif not 0.001 <= np.median(ranks) <= 0.999:
             opposed.append(name)
     if unmoved:

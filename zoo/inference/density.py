@@ -145,7 +145,7 @@ class Density:
     def _log_likelihood(self) -> Any:
         """Of the data given any hidden states or, where the data are the states, of their steps."""
         named = {variable.name: term for variable, term in self._terms.items()}
-        return named["observed"] + named.get("below_detection", 0.0) if "observed" in named else named["process"]
+        return named.get("observed", named.get("process")) + named.get("below_detection", named.get("zeros", 0.0))
 
     def _transformed(self, free: Free, value: Any, direction: str) -> Any:
         transform = self.blueprint.model.rvs_to_transforms[free.variable]

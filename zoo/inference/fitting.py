@@ -4,6 +4,7 @@ import platform
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 
@@ -13,13 +14,13 @@ from threadpoolctl import threadpool_limits
 from zoo.builders.blueprint import build
 from zoo.errors import ZooError
 from zoo.inference.approximate import approximate
-from zoo.inference.checks import CHECKED_DRAWS, check_data, check_priors, check_trade_offs
+from zoo.inference.checks import check_priors, check_trade_offs
 from zoo.inference.clock import Clock
 from zoo.inference.convergence import roughly_mixed
 from zoo.inference.density import Density
 from zoo.inference.modes import climb, sheared_climb
 from zoo.inference.nuts import run_nuts
-from zoo.inference.results import Diagnostics, Dims, Results, Run, all_dims, completed, elements, pooled
+from zoo.inference.results import Diagnostics, Dims, Results, Run, all_dims, checked, completed, elements, pooled
 from zoo.problem import Draws, Problem, Rng, Settings
 
 PRIOR_DRAWS, SHORT_DRAWS = 2000, 1000
@@ -74,6 +75,18 @@ def mixed_roughly(run: Run) -> bool:
     return not run.faults or roughly_mixed(run.table, run.sample_stats["diverging"])
 
 
+def _with_assumptions(results: Results) -> Results:
+    """Draws that have not converged may be too wild to check, and are no reason to lose the fit."""
+    try:
+        found = tuple(x.verdict for x in checked(results))
+    except (ValueError, ArithmeticError):
+        if results.diagnostics.converged:
+            raise
+        found = ()
+    results.diagnostics.warnings.extend(str(x) for x in found if not x.holds)
+    return replace(results, assumptions=found)
+
+
 def infer(problem: Problem, settings: Settings, truth: dict[str, float]) -> Results:
     if settings.seed is None:
         settings = settings.model_copy(update={"seed": secrets.randbelow(2**31)})
@@ -83,8 +96,6 @@ def infer(problem: Problem, settings: Settings, truth: dict[str, float]) -> Resu
         run = _explore(density, settings, rng, clock)
         dims = all_dims(density.blueprint.dims, run.draws)
         warnings = [*run.faults, *problem.remarks.warnings, *run.warnings]
-        if problem.family.pymc:
-            warnings += check_data(problem, pooled(run.draws, CHECKED_DRAWS), rng)
         posterior = elements(problem, pooled(run.draws, PRIOR_DRAWS), dims)[run.table.index]
         if prior:
             warnings += check_priors(problem, posterior, elements(problem, prior, dims))
@@ -92,7 +103,7 @@ def infer(problem: Problem, settings: Settings, truth: dict[str, float]) -> Resu
     notes = [*problem.remarks.notes, *run.notes, *dict.fromkeys(density.notes)]
     divergences = int(np.sum(run.sample_stats.get("diverging", 0)))
     diagnostics = Diagnostics(not run.faults, warnings, notes, divergences, run.failed_solves)
-    return Results(
+    results = Results(
         problem,
         run.settings,
         run.draws,
@@ -107,3 +118,4 @@ def infer(problem: Problem, settings: Settings, truth: dict[str, float]) -> Resu
         run.states,
         problem.design.priors(problem),
     )
+    return _with_assumptions(results)

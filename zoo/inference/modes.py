@@ -27,6 +27,7 @@ EXACT = 1e-6
 # A shear has found its ridge if holding the other parameters narrows its unknown by less than this.
 ENTANGLED = 2
 NOISES = ("sigma", "sigma_process", "sigma_group")
+CORRELATION = "species_correlation"
 # Where climbs ended, and how high.
 Ends = list[tuple[np.ndarray, float]]
 
@@ -119,8 +120,9 @@ def sheared_climb(density: Density, rng: np.random.Generator, clock: Clock) -> t
 
 def noises(density: Density) -> np.ndarray:
     """Which coordinates are the logs of a standard deviation."""
-    own = density.blueprint.problem.entry.parameters
-    return np.isin(density.parameters, [name for name in NOISES if name not in own])
+    problem = density.blueprint.problem
+    spreads = [name for name in problem.quantities if name.endswith("_sd")]
+    return np.isin(density.parameters, [name for name in (*NOISES, *spreads) if name not in problem.entry.parameters])
 
 
 def uncollapsed(density: Density, ends: Ends) -> Ends:
@@ -131,12 +133,14 @@ def uncollapsed(density: Density, ends: Ends) -> Ends:
     """
     noise = noises(density)
     floor = density.start()[noise] - COLLAPSE
-    return [end for end in ends if (end[0][noise] > floor).all()]
+    # A correlation of 1 is a noise that has vanished in one direction.
+    shared = density.parameters == CORRELATION
+    return [end for end in ends if (end[0][noise] > floor).all() and (abs(end[0][shared]) < COLLAPSE).all()]
 
 
 def with_noise_held(density: Density, rng: np.random.Generator) -> Mode:
     """The peak with each noise at its starting value, where there is no spike to fall into."""
-    noise = noises(density)
+    noise = noises(density) | (density.parameters == CORRELATION)
 
     def held(point: np.ndarray) -> tuple[float, np.ndarray]:
         height, gradient = density(point)

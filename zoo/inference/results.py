@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Generic
+from typing import Any, Generic
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from zoo.errors import remarked
 from zoo.growth.functions import companion, own_parameters
@@ -14,6 +15,10 @@ from zoo.problem import D, Draws, Problem, Rng, Settings, check_options
 Dims = dict[str, tuple[str, ...]]
 _BY_RANK = ((), ("species",), ("species", "neighbor"))
 STATE_DRAWS = 400
+ASSUMPTIONS = (
+    *("regulation", "dispersion", "zeros", "independence", "process_noise", "shape"),
+    *("sites_alike", "sites_independent", "no_facilitation", "pooling"),
+)
 # Among the sampler's statistics. ArviZ keeps the name "log_likelihood" for pointwise values.
 LOG_PRIOR, LOG_LIKELIHOOD = "total_log_prior", "total_log_likelihood"
 
@@ -50,6 +55,19 @@ class Diagnostics:
 
 
 @dataclass(frozen=True)
+class Assumption:
+    """Whether the data bear one out, why, and a call that fits without it."""
+
+    name: str
+    holds: bool
+    evidence: str
+    remedy: str
+
+    def __str__(self) -> str:
+        return f'The assumption "{self.name}" does not hold. {self.evidence} Try {self.remedy}.'
+
+
+@dataclass(frozen=True)
 class Run:
     """One method's output. `draws` have the axes (chain, draw, ...); any of `faults` denies convergence.
 
@@ -73,6 +91,7 @@ class Results(Generic[D]):
     """A finished fit. `prior` has the axes (draw, ...), and `truth` holds a simulation's true values.
 
     `states` are hidden states too large for `draws`, kept only for an evenly thinned few. `priors` are in words.
+    `assumptions` is None in a fit that was saved before there were any checks.
     """
 
     problem: Problem[D]
@@ -88,6 +107,7 @@ class Results(Generic[D]):
     truth: dict[str, float]
     states: Draws
     priors: pd.DataFrame
+    assumptions: tuple[Assumption, ...] | None = None
 
     def pooled(self, most: int | None = None) -> Draws:
         return pooled(self.draws, most)
@@ -107,6 +127,13 @@ class Results(Generic[D]):
         """Random numbers for an answer. By default they follow from the fit's seed, so that it repeats."""
         seed = check_options(Settings, {"seed": seed}).seed
         return np.random.default_rng([self.settings.seed or 0, 1] if seed is None else seed)
+
+
+def checked(results: Results) -> list[Any]:
+    """The design's findings on each assumption that applies. They are the same each time."""
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        found = results.problem.design.assumptions(results, np.random.default_rng([results.settings.seed or 0, 2]))
+    return sorted((x for x in found if x is not None), key=lambda x: ASSUMPTIONS.index(x.name))
 
 
 def pooled(draws: Draws, most: int | None = None) -> Draws:
@@ -146,8 +173,9 @@ def all_dims(known: Mapping[str, tuple[str, ...]], draws: Draws) -> Dims:
 def reported(problem: Problem, dims: Mapping[str, tuple[str, ...]]) -> list[str]:
     """The variables of the summary, in order: no states, no random effects, nothing unidentified."""
     hidden = {"abundance", "group_effect", *(name for name, q in problem.quantities.items() if not q.reported)}
+    hidden |= {f"{name}_effect" for name, learned in problem.data.every_formula.items() if learned.levels}
     if problem.options.process_noise and (
-        problem.stationary or problem.maximum_likelihood or "initial" not in problem.quantities
+        problem.stationary or problem.maximum_likelihood or problem.exact.any() or "initial" not in problem.quantities
     ):
         hidden.add("initial")
     return [name for name in dict.fromkeys([*problem.quantities, *dims]) if name in dims and name not in hidden]

@@ -1,19 +1,30 @@
 """An entry, a table and options, checked against each other. Nothing here imports PyMC."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic
 
 import numpy as np
+import pandas as pd
 from typing_extensions import TypeVar
 
 from zoo.data import Remarks, Table
 from zoo.problem.data import Data
 from zoo.problem.design import Design, Words, design_named, designs_of
-from zoo.problem.families import FAMILIES, Family, detection_limits
+from zoo.problem.effects import shift_by_draw
+from zoo.problem.families import FAMILIES, Family, finest_record, least_values
 from zoo.problem.options import Options, Request, Settings, check_options, sort_keywords
-from zoo.problem.parameters import POSITIVE, dispersion_quantities, growth_quantities, is_signed, starts_stationary
+from zoo.problem.parameters import (
+    POSITIVE,
+    autocorrelation_quantities,
+    growth_quantities,
+    is_signed,
+    observation_quantities,
+    starts_stationary,
+)
 from zoo.problem.quantities import Axes, Quantity, Scales, element_name, make_quantity, quantile, truncated
+from zoo.problem.runs import Links, errors_in_runs
 from zoo.registry import Entry
 
 Draws = dict[str, np.ndarray]
@@ -48,19 +59,72 @@ class Problem(Generic[D]):
     def stationary(self) -> bool:
         return starts_stationary(self.entry, self.options)
 
+    @cached_property
+    def exact(self) -> np.ndarray:
+        """For each species, whether it is observed without error."""
+        if self.family.dispersion != "sigma":
+            return np.zeros(len(self.data.species), bool)
+        return np.asarray(self.quantities["sigma"].priors == 0.0)
+
     @property
-    def linear_and_normal(self) -> bool:
-        """Whether, given the parameters, any hidden states have a normal distribution."""
-        return self.entry.log_linear and self.options.observation == "lognormal" and bool(self.data.observed.all())
+    def has_true_zeros(self) -> bool:
+        """Whether a low abundance can give a zero, apart from any zero inflation."""
+        limited = self.options.detection_limit is not None or not self.options.zero_inflation
+        return self.family.counts or (self.family.censors_zeros and limited)
+
+    @cached_property
+    def limits(self) -> np.ndarray:
+        """For each species, what a zero lies below under lognormal errors."""
+        data, given = self.data, self.options.detection_limit
+        if given == "least":
+            return least_values(data.observed, data.observed_species)
+        named = given if isinstance(given, dict) else dict.fromkeys(data.species, given)
+        each = enumerate(data.species)
+        return np.array([named.get(x) or finest_record(data.observed[data.observed_species == i]) for i, x in each])
+
+    @property
+    def in_runs(self) -> bool:
+        """Whether each observation's error carries on that of the one before."""
+        return self.data.order is not None
+
+    @cached_property
+    def links(self) -> Links:
+        assert self.data.order is not None
+        return Links.of(self.data.order, self.data.observed > 0)
 
     def expected(self, draws: Draws) -> np.ndarray:
         return self.design.expected(self.entry, draws, self.data)
 
-    def dispersion(self, draws: Draws, species: np.ndarray | None = None) -> np.ndarray | None:
-        """The family's dispersion under each draw: for each of `species` or, by default, each observation."""
-        name = self.family.dispersion
-        return None if name is None else draws[name][:, self.data.observed_species if species is None else species]
+    def dispersion(self, draws: Draws, rows: Any = slice(None)) -> Any:
+        """The family's dispersion under each draw, for some `rows` of the observations. None if it has none."""
+        offsets = {name: own.iloc[rows] for name, own in self.data.noise_offsets.items()}
+        return self.dispersion_at(draws, self.data.observed_species[rows], offsets)
 
-    def scatter(self, rng: Rng, expected: np.ndarray, draws: Draws, species: Any = None) -> np.ndarray:
-        """New observations around `expected`, (draw, observation). `species` is as in `dispersion`."""
-        return self.family.draw(rng, expected, self.dispersion(draws, species))
+    def dispersion_at(self, draws: Draws, species: Any, offsets: Mapping[str, pd.DataFrame] | None = None) -> Any:
+        """The same for new observations of these species: at the baseline, or with these `noise_offsets`."""
+        if (name := self.family.dispersion) is None:
+            return None
+        if not offsets:
+            return draws[name][:, species]
+        shift = shift_by_draw(name, draws, offsets[name])[:, np.arange(len(species)), species]
+        return draws[name][:, species] * np.exp(shift)
+
+    def recorded(self, rng: Rng, values: np.ndarray, draws: Draws, species: Any) -> np.ndarray:
+        """With the zeros that a detection limit and zero inflation make."""
+        if self.options.detection_limit not in (None, "least"):
+            values = np.where(values < self.limits[species], 0, values)
+        if self.options.zero_inflation:
+            values = values * (rng.uniform(size=values.shape) >= draws["p_zero"][:, species])
+        return values
+
+    def scatter(self, rng: Rng, expected: np.ndarray, draws: Draws) -> np.ndarray:
+        """The observations drawn afresh around `expected`, (draw, observation)."""
+        if self.data.order is None:
+            return self.scatter_at(rng, expected, draws, self.data.observed_species, self.dispersion(draws))
+        values = expected * np.exp(self.dispersion(draws) * errors_in_runs(self.data.order, draws["rho"], rng))
+        return self.recorded(rng, values, draws, self.data.observed_species)
+
+    def scatter_at(self, rng: Rng, expected: np.ndarray, draws: Draws, species: Any, spread: Any = None) -> np.ndarray:
+        """New observations of these species, with the dispersion `spread` or that of the baseline."""
+        spread = self.dispersion_at(draws, species) if spread is None else spread
+        return self.recorded(rng, self.family.draw(rng, expected, spread), draws, species)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.data import names_in, used_by
+from zoo.data.groupings import count_terms
 from zoo.errors import listing, plural, remarked
 from zoo.problem import Problem
 
@@ -47,7 +48,7 @@ class Check:
         table, data = self._problem.table, self._problem.data
         rows = table.part(~table.marks(data.row))
         needed = [name for name in used_by(data.roles) if name in table.frame]
-        needed += [name for learned in data.covariates.values() for name in learned.formula.columns]
+        needed += [name for learned in data.every_formula.values() for name in learned.formula.columns]
         gaps = {f'"{name}"': rows.missing(name) for name in needed}
         patterns, own = np.unique(np.column_stack(list(gaps.values())), axis=0, return_inverse=True)
         reasons = [
@@ -65,10 +66,10 @@ class Check:
         """
         table, data = self._problem.table, self._problem.data
         columns = data.values(table)
-        for name, learned in data.covariates.items():
+        for name, learned in data.every_formula.items():
             rows = table.part(data.row)
-            terms = learned.offsets(rows) if name in data.offsets else learned.coded(rows)
-            columns |= {f"{name}[{term}]": terms[term].to_numpy() for term in terms}
+            terms = learned.offsets(rows) if name in data.every_offset else learned.coded(rows)
+            columns |= {f"{name}[{term}]": terms[term].to_numpy() for term in terms.columns[: count_terms(terms)]}
         return pd.DataFrame(columns, table.frame.index[data.row].rename("row"))
 
     def __repr__(self) -> str:

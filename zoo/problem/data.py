@@ -1,19 +1,24 @@
 """What the checked arrays of every design have in common."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from zoo.data import Covariates, Roles, Table
+from zoo.data.groupings import count_terms, level_names, name_of
 from zoo.problem.quantities import Axes
 
 
 @dataclass(frozen=True, kw_only=True)
 class Data(ABC):
-    """Each array has a value for each observation. `neighbors` starts with `species`, in their order."""
+    """Each array has a value for each observation. `neighbors` starts with `species`, in their order.
+
+    The formula of the family's dispersion is kept apart from the others: its `noise_offsets` are for each observation.
+    Where errors come in runs, `order` has each observation's chain and step.
+    """
 
     roles: Roles
     species: tuple[str, ...]
@@ -24,6 +29,9 @@ class Data(ABC):
     effort: np.ndarray
     covariates: dict[str, Covariates]
     offsets: dict[str, pd.DataFrame]
+    noise_covariates: dict[str, Covariates] = field(default_factory=dict)
+    noise_offsets: dict[str, pd.DataFrame] = field(default_factory=dict)
+    order: np.ndarray | None = None
 
     @property
     @abstractmethod
@@ -49,17 +57,31 @@ class Data(ABC):
         return None
 
     @property
+    def every_formula(self) -> dict[str, Covariates]:
+        return self.covariates | self.noise_covariates
+
+    @property
+    def every_offset(self) -> dict[str, pd.DataFrame]:
+        return self.offsets | self.noise_offsets
+
+    @property
     def terms(self) -> dict[str, tuple[str, ...]]:
         """The terms of each parameter's formula that have a coefficient."""
-        return {name: tuple(offsets.columns) for name, offsets in self.offsets.items()}
+        return {name: tuple(own.columns[:n]) for name, own in self.every_offset.items() if (n := count_terms(own))}
 
     @property
     def axes(self) -> Axes:
         terms = {f"{name}_term": own for name, own in self.terms.items()}
+        for name, learned in self.every_formula.items():
+            if learned.levels:
+                terms[f"{name}_grouping"] = tuple(map(name_of, learned.levels))
+                terms[f"{name}_level"] = tuple(level_names(learned.levels))
         hidden = frozenset({"species", "neighbor"} if len(self.neighbors) == 1 else ())
         return Axes({"species": self.species, "neighbor": self.neighbors, **terms}, hidden)
 
     def keeping(self, kept: np.ndarray, **others: Any) -> Self:
         """With only the `kept` observations, and `others` in place of a design's own fields."""
         common = {name: getattr(self, name)[kept] for name in ("row", "observed", "observed_species", "effort")}
+        common["noise_offsets"] = {name: own[kept] for name, own in self.noise_offsets.items()}
+        common["order"] = None if self.order is None else self.order[kept]
         return replace(self, **common, **others)

@@ -14,6 +14,8 @@ from zoo.registry.distributions import Prior, parse_prior
 SPECIES_SD, INTRASPECIFIC_SD, PAIRWISE_SD = 1.0, 1.0, 1.5
 # With facilitation, effects below this share of the typical density's inverse are on a linear scale.
 LINEAR_BELOW = 0.1
+# Of the correlations between species' noises.
+LKJ_SHAPE = 2.0
 
 
 def level_prior(problem: Problem) -> tuple[float, float]:
@@ -69,6 +71,8 @@ def describe_priors(problem: Problem, remark: Callable[[Quantity, Any], str] = l
             default = f"{parameter.prior}, on log growth at the typical abundance"
         elif name == "initial" and problem.stationary:
             default = "the stationary distribution"
+        elif name == "species_correlation" and not quantity.given.any():
+            default = f"LKJ({LKJ_SHAPE:g})"
         texts = []
         for at, given in np.ndenumerate(quantity.given):
             text = (default if default and not given else _independent(quantity, at)) + remark(quantity, at)

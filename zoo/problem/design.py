@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
+    from zoo.analysis.assumptions import Finding
     from zoo.analysis.coexistence import Rates
     from zoo.analysis.prediction import Cells
     from zoo.analysis.scores import Scoring
@@ -108,6 +109,10 @@ class Design:
     def settle(self, entry: Entry, options: Options, data: Data, mle: bool, remarks: Remarks) -> dict[str, Any]:
         """The value of each of its own options that was left open."""
 
+    @_in("parameters", lambda entry, *given: entry.defaults.observation)
+    def usual_family(self, entry: Entry, options: Options, mle: bool) -> str:
+        """The family where the user names none."""
+
     @_in("parameters")
     def quantities(self, entry: Entry, options: Options, data: Data) -> tuple[list[Quantity], Scales]:
         """Every parameter with its default prior, in the order of the summary."""
@@ -156,9 +161,9 @@ class Design:
     def doubts(self, problem: Problem, spare: list[str], asked: Options) -> list[str]:
         """Warnings about a user's table, whose `spare` columns were not used. It may also refuse one."""
 
-    @_in("checks", lambda *given: [])
-    def misfits(self, problem: Problem, expected: np.ndarray) -> list[str]:
-        """Warnings that the fitted model does not suit the data."""
+    @_in("assumptions")
+    def assumptions(self, results: Results, rng: Rng) -> list[Finding | None]:
+        """A finding on each assumption, or None where the data are too few to check it."""
 
     @_in("answers")
     def growing(self, results: Results, offspring: str) -> Results:

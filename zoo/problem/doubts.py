@@ -79,7 +79,7 @@ def sum_is_constant(counts: np.ndarray) -> bool:
 
 def review(problem: Problem, reading: Reading, asked: Options) -> None:
     """Add to the remarks, or refuse."""
-    table, covariates = problem.table, problem.data.covariates.values()
+    table, covariates = problem.table, problem.data.every_formula.values()
     used = {*used_by(reading.roles), *(name for own in covariates for name in own.formula.columns)}
     spare = [name for name in table.frame if name not in used]
     said = [_unshown(table, reading, spare)] if reading.unshown else []

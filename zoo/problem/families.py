@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Family:
     records the true abundance itself, censored at zero.
 
     `precision` is roughly what one observation `y` says about `log mu`. It only shapes the sampler's
-    coordinates, and never enters the likelihood.
+    coordinates, and never enters the likelihood. `cdf` is the chance of `y` or less.
     """
 
     counts: bool
@@ -25,6 +26,7 @@ class Family:
     pymc: Any = None
     precision: Any = None
     variance: Callable[[Any, Any], Any] | None = None
+    cdf: Any = None
     # The dispersion grows as this power of the noise's standard deviation.
     noise_power: int = 1
     censors_zeros: bool = False
@@ -47,6 +49,7 @@ FAMILIES = {
         draw=lambda rng, mu, d: _poisson(rng, mu),
         precision=lambda y, d: y,
         variance=lambda mu, d: mu,
+        cdf=lambda y, mu, d: special.gammaincc(y + 1, mu),
     ),
     "negative_binomial": Family(
         counts=True,
@@ -56,6 +59,7 @@ FAMILIES = {
         draw=lambda rng, mu, d: _poisson(rng, mu * rng.gamma(d, 1 / d, mu.shape)),
         precision=lambda y, d: 1 / (1 / y + 1 / d),
         variance=lambda mu, d: mu + mu**2 / d,
+        cdf=lambda y, mu, d: special.betainc(d, y + 1, d / (d + mu)),
         noise_power=-2,
     ),
     "lognormal": Family(
@@ -65,6 +69,7 @@ FAMILIES = {
         pymc=lambda pm, counts, mu, d: (pm.LogNormal, {"mu": pm.math.log(mu), "sigma": d}),
         draw=lambda rng, mu, d: mu * np.exp(d * rng.normal(size=mu.shape)),
         precision=lambda y, d: 1 / d**2,
+        cdf=lambda y, mu, d: special.ndtr(np.log(y / mu) / d),
         censors_zeros=True,
     ),
     "normal": Family(
@@ -74,6 +79,7 @@ FAMILIES = {
         pymc=lambda pm, counts, mu, d: (pm.Normal, {"mu": mu, "sigma": d}),
         draw=lambda rng, mu, d: mu + d * rng.normal(size=mu.shape),
         precision=lambda y, d: (y / d) ** 2,
+        cdf=lambda y, mu, d: special.ndtr((y - mu) / d),
         in_data_units=True,
         below_zero=True,
     ),
@@ -82,8 +88,19 @@ FAMILIES = {
 }
 
 
-def detection_limits(observed: np.ndarray, species: np.ndarray) -> np.ndarray:
-    """For each observation, the least positive value on record for its species."""
+def least_values(observed: np.ndarray, species: np.ndarray) -> np.ndarray:
+    """For each species, the least positive value on record."""
     least = np.full(species.max() + 1, np.inf)
     np.minimum.at(least, species[observed > 0], observed[observed > 0])
-    return least[species]
+    return least
+
+
+def finest_record(values: np.ndarray) -> float:
+    """The least value above zero that these could have held: their last digit or, if never rounded, their least."""
+    if not len(values := values[values > 0]):
+        return 1.0
+    least = values.min()
+    for step in [*[least] * bool(values.max() > least), *10.0 ** (np.floor(np.log10(least)) - np.arange(7))]:
+        if (abs(values / step - np.round(values / step)) < 1e-6).all():
+            return float(step)
+    return float(least)

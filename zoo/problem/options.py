@@ -5,7 +5,7 @@ import numbers
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ from zoo.problem.quantities import WORDS, element_name
 from zoo.registry.distributions import make_prior, parse_prior
 from zoo.registry.entry import Structure
 from zoo.registry.record import Checked, Record
+
+Limit = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
 def _prior_as_text(name: str, value: Any) -> str | float:
@@ -80,6 +82,16 @@ class Options(Record):
     detection: bool = False
     lags: Literal[1, 2] = 1
     rank: int | None = Field(default=None, ge=0)
+    zero_inflation: bool = False
+    detection_limit: Limit | dict[str, Limit] | Literal["least"] | None = None
+    autocorrelation: bool = False
+    correlated_noise: Literal["series", "species", "both"] | None = None
+    stationary: bool | None = None
+    pair_slopes: bool | None = None
+
+    def priors_on(self, name: str) -> dict[str, str | float]:
+        """Those on a parameter, or on any of its elements."""
+        return {key: prior for key, prior in self.priors.items() if key.partition("[")[0].strip() == name}
 
     @field_validator("priors", mode="before")
     @classmethod

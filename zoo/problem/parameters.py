@@ -1,10 +1,11 @@
-"""The parameters that designs share: the growth function's, and the family's dispersion."""
+"""The parameters that designs share: the growth function's, and those of the errors."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from zoo.problem.data import Data
+from zoo.problem.effects import formula_quantities
 from zoo.problem.families import FAMILIES
 from zoo.problem.options import Options
 from zoo.problem.quantities import SUPPORTS, Axes, Quantity, Scales, make_quantity, with_signs
@@ -15,9 +16,7 @@ POSITIVE, REAL = SUPPORTS["positive"], SUPPORTS["real"]
 
 
 def starts_stationary(entry: Entry, options: Options) -> bool:
-    given = any(key.partition("[")[0].strip() == "initial" for key in options.priors)
-    # Under covariates that change, or differ by site, there is no one stationary distribution.
-    return entry.stationary_start and bool(options.process_noise) and not given and not options.covariates
+    return entry.stationary_start and bool(options.stationary)
 
 
 def growth_quantities(entry: Entry, options: Options, data: Data, scales: Scales) -> list[Quantity]:
@@ -44,16 +43,14 @@ def growth_quantities(entry: Entry, options: Options, data: Data, scales: Scales
         found.append(quantity)
         if name in data.offsets:
             # A positive parameter is multiplied by exp(slope * x); any other has slope * x added.
-            spread = data.offsets[name].std(ddof=0).replace(0, 1).to_numpy()
-            per_unit = (1 / spread)[:, None] if dims else 1 / spread
             size = 1 if parameter.support == "positive" else scale
-            dims = (f"{name}_term", *dims[:1])
-            found.append(make_quantity(axes, f"{name}_slope", dims, "Normal(0, 1)", REAL, per_unit * size))
+            by_pair = bool(options.pair_slopes) and parameter.interaction
+            found += formula_quantities(data, name, dims, size, by_pair)
     pairs = [own for own in found if own.name == entry.interaction_parameter]
-    return found + [part for own in pairs for part in _structure_quantities(options, axes, own)]
+    return found + [part for own in pairs for part in _structure_quantities(entry, options, axes, own)]
 
 
-def _structure_quantities(options: Options, axes: Axes, interaction: Quantity) -> list[Quantity]:
+def _structure_quantities(entry: Entry, options: Options, axes: Axes, interaction: Quantity) -> list[Quantity]:
     if options.interactions not in ("effect_response", "hierarchical"):
         return []
     effect = ("StudentT(2, 0, 1)", REAL) if options.facilitation else ("LogNormal(0, 2.5)", POSITIVE)
@@ -64,19 +61,27 @@ def _structure_quantities(options: Options, axes: Axes, interaction: Quantity) -
     # Only their product is identified.
     found = [replace(quantity, reported=False) for quantity in found]
     if options.interactions == "hierarchical":
-        found.append(make_quantity(axes, "tau", (), "HalfNormal(1)", POSITIVE))
+        least = entry.defaults.least_tau
+        prior = f"TruncatedNormal(0, 1, {least}, inf)" if least else "HalfNormal(1)"
+        found.append(make_quantity(axes, "tau", (), prior, POSITIVE))
     return found
 
 
-def dispersion_quantities(options: Options, data: Data) -> list[Quantity]:
-    family = FAMILIES[str(options.observation)]
-    if family.dispersion is None or family.prior is None:
-        return []
-    scale = np.ones(len(data.species))
-    if family.in_data_units:
-        values = [data.observed[data.observed_species == i] for i in range(len(scale))]
-        scale = np.array([own.std() or own.mean() or 1.0 for own in values])
-    return [make_quantity(data.axes, family.dispersion, ("species",), family.prior, POSITIVE, scale)]
+def observation_quantities(options: Options, data: Data) -> list[Quantity]:
+    family, found = FAMILIES[str(options.observation)], []
+    if family.dispersion is not None and family.prior is not None:
+        scale = np.ones(len(data.species))
+        if family.in_data_units:
+            values = [data.observed[data.observed_species == i] for i in range(len(scale))]
+            scale = np.array([own.std() or own.mean() or 1.0 for own in values])
+        found.append(make_quantity(data.axes, family.dispersion, ("species",), family.prior, POSITIVE, scale))
+    for name in data.noise_offsets:
+        found += formula_quantities(data, name, ("species",), abs(family.noise_power), False)
+    return found + [make_quantity(data.axes, "p_zero", ("species",), "Beta(1, 3)", (0, 1))] * options.zero_inflation
+
+
+def autocorrelation_quantities(options: Options, data: Data, prior: str) -> list[Quantity]:
+    return [make_quantity(data.axes, "rho", ("species",), prior, (-1, 1))] * options.autocorrelation
 
 
 def is_signed(entry: Entry, options: Options) -> bool:

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from zoo.data import Reading, Remarks, Table, parse_formula
-from zoo.errors import ZooError, held_warnings, listing, plural, unknown, warn
+from zoo.data import Formulas, Reading, Remarks, Roles, Table, parse_formula
+from zoo.data.formulas import slope_covariates
+from zoo.errors import ZooError, held_warnings, listing, unknown, warn
 from zoo.growth.functions import can_facilitate
 from zoo.problem import Problem
 from zoo.problem.columns import find_columns
@@ -19,6 +20,7 @@ from zoo.problem.families import FAMILIES
 from zoo.problem.options import Options
 from zoo.problem.quantities import with_user_priors
 from zoo.problem.screening import screen
+from zoo.problem.zeros import confirm_zeros
 from zoo.registry.entry import DESIGNS, Entry
 
 
@@ -43,14 +45,16 @@ def _refuse_foreign_options(entry: Entry, options: Options) -> None:
         "facilitation": positive and options.facilitation and can_facilitate(entry),
         "signs": interaction is not None and interaction.support == "real",
         "interactions": entry.defaults.interactions is not None or options.interactions == "pairwise",
+        "stationary": entry.stationary_start,
     }
+    applies |= dict.fromkeys(("zero_inflation", "detection_limit", "pair_slopes"), bool(_dispersions(entry)))
     applies |= dict.fromkeys(_foreign(designs_of(entry)), False)
     for name, allowed in applies.items():
         if _is_set(options, name) and not allowed:
             raise ZooError(f"{entry.name} has no use for {name}=. Leave it out, or choose another model.")
     if options.observation not in (None, *_families(entry)):
         raise unknown(f"observation family for {entry.name}", options.observation, _families(entry))
-    takers = [name for name, parameter in entry.parameters.items() if parameter.covariates]
+    takers = [name for name, parameter in entry.parameters.items() if parameter.covariates] + _dispersions(entry)
     for name in options.covariates:
         if name not in takers:
             raise unknown("parameter for covariates", name, takers)
@@ -61,8 +65,41 @@ def _families(entry: Entry) -> list[str]:
     return [key for key, family in FAMILIES.items() if (family.pymc is None) == direct]
 
 
-def _observation(entry: Entry, options: Options, table: Table, data: Data, remarks: Remarks) -> str:
-    name: str = options.observation or entry.defaults.observation
+def _dispersions(entry: Entry) -> list[str]:
+    return list(dict.fromkeys(name for key in _families(entry) if (name := FAMILIES[key].dispersion)))
+
+
+def _read(
+    design: Design, table: Table, entry: Entry, roles: Roles, options: Options, formulas: Formulas, remarks: Remarks
+) -> Data:
+    """The design's arrays, with the dispersion's covariates for each observation."""
+    of_growth = {name: formula for name, formula in formulas.items() if name in entry.parameters}
+    data = design.read(table, entry, roles, options, of_growth, remarks)
+    for name in formulas.keys() - of_growth.keys():
+        for column, missing in formulas[name].missing(table).items():
+            fix = f"Every observation needs the covariates of {name}. Fill them in, or leave those rows out."
+            table.refuse(column, missing & table.marks(data.row), "missing", fix)
+        learned = slope_covariates(formulas[name], rows := table.part(data.row))
+        covariates, offsets = (
+            data.noise_covariates | {name: learned},
+            data.noise_offsets | {name: learned.offsets(rows)},
+        )
+        data = replace(data, noise_covariates=covariates, noise_offsets=offsets)
+    return data
+
+
+def _asked_family(entry: Entry, design: Design, options: Options, mle: bool) -> str:
+    """An option that only one family has chooses it."""
+    usual, named = design.usual_family(entry, options, mle), {*options.covariates}
+    named |= {"sigma"} if 0.0 in options.priors_on("sigma").values() else set()
+    if options.observation or FAMILIES[usual].pymc is None:
+        return options.observation or usual
+    if options.detection_limit is not None or ("sigma" in named and FAMILIES[usual].counts):
+        return "lognormal"
+    return "negative_binomial" if "phi" in named else usual
+
+
+def _observation(entry: Entry, name: str, options: Options, table: Table, data: Data, remarks: Remarks) -> str:
     others = [key for key in _families(entry) if not FAMILIES[key].counts]
     broken = data.observed != np.round(data.observed)
     if FAMILIES[name].counts and broken.any():
@@ -76,17 +113,33 @@ def _observation(entry: Entry, options: Options, table: Table, data: Data, remar
             f'Pass observation="{others[0]}" to accept this.'
         )
         name = others[0]
-    if FAMILIES[name].censors_zeros and (zeros := int((data.observed == 0).sum())):
-        if barren := set(data.observed_species) - set(data.observed_species[data.observed > 0]):
-            raise ZooError(
-                f"{listing(data.species[i] for i in sorted(barren))} has only zeros, which lognormal errors "
-                "cannot describe. Leave it out, or use a count family."
-            )
-        remarks.notes.append(
-            f"Under lognormal errors, {plural(zeros, 'zero')} stand for a value below the least one recorded "
-            "for that species."
+    barren = (
+        set(data.observed_species) - set(data.observed_species[data.observed > 0]) if not data.observed.all() else ()
+    )
+    if FAMILIES[name].censors_zeros and barren:
+        raise ZooError(
+            f"{listing(data.species[i] for i in sorted(barren))} has only zeros, which lognormal errors "
+            "cannot describe. Leave it out, or use a count family."
         )
+    for asked in (x for x in data.noise_offsets if x != FAMILIES[name].dispersion):
+        fitting = next(key for key, family in FAMILIES.items() if family.dispersion == asked)
+        raise ZooError(f'The family {name} has no {asked} to take covariates. Pass observation="{fitting}".')
     return name
+
+
+def _pair_slopes(entry: Entry, options: Options, data: Data, mle: bool) -> bool | None:
+    """Whether the covariates of the interactions act on each pair. None where they have none."""
+    name = entry.interaction_parameter or ""
+    if name not in data.offsets or name not in data.terms or len(data.neighbors) == 1:
+        if options.pair_slopes:
+            raise ZooError(
+                "pair_slopes=True needs several species, and a covariate on their interactions. Leave it out."
+            )
+        return None
+    if options.pair_slopes is not None:
+        return options.pair_slopes
+    fixed = any(isinstance(prior, float) for prior in options.priors_on(f"{name}_slope").values())
+    return not (mle or fixed or options.interactions in ("effect_response", "shared"))
 
 
 def _structure(entry: Entry, options: Options, data: Data, maximum_likelihood: bool, remarks: Remarks) -> str | None:
@@ -131,16 +184,27 @@ def _refuse_degenerate(problem: Problem) -> None:
     quantities = problem.quantities
     if all(quantity.fixed.all() for quantity in quantities.values()):
         raise ZooError("Every parameter is fixed, so there is nothing to fit. Give at least one a distribution.")
-    for name in ("sigma", "phi", "sigma_process", "sigma_group", "tau", "p"):
+    spreads = [name for name in quantities if name.endswith("_sd")]
+    # Without process noise, the errors are all that keeps the data off the model's own values.
+    for name in (
+        *["sigma"] * (not problem.options.process_noise),
+        "phi",
+        "sigma_process",
+        "sigma_group",
+        "tau",
+        "p",
+        *spreads,
+    ):
         if name in quantities and name not in problem.entry.parameters and (quantities[name].priors == 0.0).any():
             switch = " To leave it out, drop that prior and pass process_noise=False." * (name == "sigma_process")
+            switch += " Or pass process_noise=True." * (name == "sigma" and "process_noise" in problem.design.options)
             raise ZooError(f"{name} cannot be fixed at zero. Give it a value above zero.{switch}")
 
 
 def _remark_on_design(problem: Problem) -> None:
     data, remarks, name = problem.data, problem.remarks, problem.entry.interaction_parameter
-    for parameter, covariates in data.covariates.items():
-        if parameter in data.offsets:
+    for parameter, covariates in data.every_formula.items():
+        if parameter in data.every_offset:
             remarks.notes.append(f"{parameter} is its value at {covariates.baseline()}.")
     if name is None:
         return
@@ -174,6 +238,9 @@ def _posed(
     entry: Entry, design: Design, options: Options, table: Table, data: Data, mle: bool, remarks: Remarks
 ) -> Problem:
     defaults, scales = design.quantities(entry, options, data)
+    names = [own.name for own in defaults]
+    for name in (name for name in names if names.count(name) > 1):
+        raise ZooError(f"{entry.name} has a parameter {name}, and so has one of these options. Rename the model's.")
     quantities = with_user_priors({own.name: own for own in defaults}, options.priors, data.axes)
     return Problem(entry, design, options, table, data, quantities, scales, mle, remarks)
 
@@ -185,20 +252,24 @@ def _prepare(entry: Entry, table: Table, options: Options, mle: bool) -> tuple[P
     formulas = {name: parse_formula(text) for name, text in options.covariates.items()}
     reading = find_columns(table, entry, options.columns, [c for f in formulas.values() for c in f.columns])
     design, remarks = design_named(reading.design), Remarks()
-    remarks.notes.append(f"Read as {design.name} data, with columns={reading.roles!r}.")
     for name in (name for name in _foreign([design]) if _is_set(options, name)):
         owner = next(own for own in designs_of(entry) if name in own.options)
         raise ZooError(f"{name}= is for {owner.words.title}, not {design.name} data. Leave it out.")
-    data = design.read(table, entry, reading.roles, options, formulas, remarks)
+    data = _read(design, table, entry, reading.roles, options, formulas, remarks)
+    reading = replace(reading, roles=data.roles)
+    remarks.notes.insert(0, f"Read as {design.name} data, with columns={reading.roles!r}.")
     settled = {"columns": reading.roles} | design.settle(entry, options, data, mle, remarks)
     _refuse_other_species(entry, data)
-    settled["observation"] = _observation(entry, options, table, data, remarks)
+    family = _asked_family(entry, design, options, mle)
+    settled["observation"] = _observation(entry, family, options, table, data, remarks)
+    settled["pair_slopes"] = _pair_slopes(entry, options, data, mle)
     settled["interactions"] = _structure(entry, options, data, mle, remarks)
     problem = _posed(entry, design, options := options.model_copy(update=settled), table, data, mle, remarks)
     if mle:  # Only now that they have been checked.
         options = options.model_copy(update={"priors": _likelihood_priors(options, remarks)})
         problem = _posed(entry, design, options, table, data, mle, remarks)
     _refuse_degenerate(problem)
+    confirm_zeros(problem)
     _remark_on_design(problem)
     design.confirm(problem)
     return problem, reading
@@ -226,5 +297,5 @@ def prepare_users(entry: Entry, table: Table, options: Options, maximum_likeliho
 def restore(entry: Entry, design: Design, table: Table, options: Options, mle: bool, centred: bool) -> Problem:
     """The problem of a saved fit, from its own entry and settled options. `centred` is as in `Formula`."""
     formulas = {name: parse_formula(text, centred) for name, text in options.covariates.items()}
-    data = design.read(replace(table, accepted=True), entry, options.columns, options, formulas, Remarks())
+    data = _read(design, replace(table, accepted=True), entry, options.columns, options, formulas, Remarks())
     return _posed(entry, design, options, table, data, mle, Remarks())

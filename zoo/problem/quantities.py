@@ -156,7 +156,7 @@ def select(key: str, quantities: Mapping[str, Quantity], axes: Axes) -> tuple[Qu
     quantity = quantities[name]
     dims = quantity.dims
     # "initial[Hare]" covers every series, and "lambda_slope[rain]" every species.
-    partial = [tuple(d for d in dims if d != "series"), tuple(d for d in dims if d.endswith("_term"))]
+    partial = [tuple(d for d in dims if d != "series"), tuple(d for d in dims if d.endswith(("_term", "_grouping")))]
     for only in [(), dims, axes.shown(dims), *partial]:
         chosen = np.array([_tidy(element) == _tidy(key) for element in axes.names(name, dims, only)])
         if chosen.any():

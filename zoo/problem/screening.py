@@ -13,6 +13,7 @@ from zoo.data import Formula, Reading, names_in, parse_formula, used_by
 from zoo.data.cells import NUMBER_LIKE, Table, refuse_near_twins
 from zoo.data.clock import are_serial_dates, read_times
 from zoo.data.formats.totals import TOTAL
+from zoo.data.groupings import split_off
 from zoo.data.roles import SPECIES_ROLES
 from zoo.errors import ZooError, warn
 from zoo.problem.columns import find_columns
@@ -88,7 +89,7 @@ def check_formula(text: str) -> None:
         return count
 
     try:
-        tree = DefaultFormulaParser().get_ast(text) if len(text) <= MAX_LENGTH else None
+        tree = DefaultFormulaParser().get_ast(split_off(text)[0]) if len(text) <= MAX_LENGTH else None
     except Exception:  # `parse_formula` says what is wrong with it.
         return
     terms(tree, 0)

@@ -107,6 +107,8 @@ class Parameter(Belief):
     slope_prior: str | None = None
     option: Literal["lags", "immigration", "covariates"] | None = None
     stationary_range: tuple[float, float] | None = None
+    # In place of `prior` on censuses. It is for one step, and is not scaled.
+    census_prior: Annotated[str, AfterValidator(_distribution)] | None = None
 
     @property
     def multiplies_abundance(self) -> bool:
@@ -118,6 +120,8 @@ class Defaults(Record):
     interactions: Structure | None = None
     process_noise: bool = True
     process_prior: Annotated[str, AfterValidator(_distribution)] = "HalfNormal(1)"
+    # A few noisy pairs cannot show that no pair differs from the rest, so pooling never goes further than this.
+    least_tau: float = Field(default=0.5, ge=0, lt=3)
 
 
 class Times(Record):

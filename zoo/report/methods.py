@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from zoo.errors import plural
+from zoo.errors import listing, plural
 from zoo.inference.results import Results
 from zoo.problem import Options, Problem
+from zoo.problem.effects import described
 from zoo.registry.entry import Reference
 
 PYMC = Reference(
@@ -35,6 +36,7 @@ R_HAT = Reference(
 _SHARED = {
     "sigma": "standard deviation of the observation error (of its log, under lognormal errors)",
     "phi": "negative binomial dispersion: the variance is mu + mu²/phi",
+    "p_zero": "share of values that are zero whatever the abundance",
     "tau": "how far pairs depart from their row and column, on the log scale",
 }
 _ERRORS = {
@@ -66,9 +68,9 @@ def meanings(problem: Problem, rows: Iterable[str]) -> dict[str, str]:
     known = _SHARED | problem.design.words.meanings | entry.derived
     known |= {name: parameter.meaning for name, parameter in entry.parameters.items()}
     known |= {f"{name}_slope": f"change in {name} with each covariate" for name in problem.options.covariates}
-    for name in problem.options.covariates:
-        if entry.parameters[name].support == "positive":
-            known[f"{name}_slope"] = f"change in log {name} with each covariate"
+    for name in problem.data.every_offset:
+        logged = name not in entry.parameters or entry.parameters[name].support == "positive"
+        known |= described(name, problem.data.every_formula[name], logged)
     return {name: known[name] for row in rows if (name := row.partition("[")[0]) in known}
 
 
@@ -107,6 +109,16 @@ def _model(problem: Problem) -> list[str]:
         "Only a share p of each species was detected.": options.detection,
         "Growth depended on the last two censuses.": options.lags > 1,
         "Each group had a normal random effect on the log of the expected value.": "group" in options.columns,
+        "A share p_zero of the values were zero whatever the abundance.": options.zero_inflation,
+        f"A zero was a value below the detection limit of {listing(f'{x:g}' for x in problem.limits)}.": (
+            problem.family.censors_zeros and problem.has_true_zeros and not data.observed.all()
+        ),
+        "The noise followed a first-order autoregression.": options.autocorrelation,
+        "The noise was equally correlated between all series.": options.correlated_noise in ("series", "both"),
+        "The noise was correlated between species.": options.correlated_noise in ("species", "both"),
+        "Each series started from its stationary distribution.": problem.stationary,
+        "Each pair had its own slopes, partially pooled toward those of its focal species.": options.pair_slopes,
+        "Where sigma was fixed at zero, abundance was taken to be known without error.": problem.exact.any(),
         "Expected values were proportional to effort.": "effort" in options.columns,
     }
     return said + [sentence for sentence, holds in extras.items() if holds]
@@ -137,7 +149,9 @@ def _inference(results: Results) -> list[str]:
             evidence(results),
             "We report posterior medians with central 90% credible intervals.",
         ]
-    hidden = "sigma_process" in results.problem.quantities or "group" in results.problem.options.columns
+    hidden = any(
+        name in ("sigma_process", "sigma_group") or name.endswith("_sd") for name in results.problem.quantities
+    )
     said = ["Hidden states and random effects were integrated out by Laplace's approximation."] * hidden
     if settings.method == "mle":
         return [

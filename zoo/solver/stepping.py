@@ -140,7 +140,7 @@ def _forward(
             for j in range(width):
                 move -= keep[k, i * span + j] * x[0, j]
             for j in range(span - 1 - width if k else 0):
-                move -= keep[k, i * span + width + j] * x[2, j]
+                move -= keep[k, i * span + width + j] * (x[2, j] if j < width else predicted[k - 1, j - width])
             x[0, i] += move
             predicted[k, i], predicted[k, width + i] = move, x[0, i]
     return predicted, tape[:taken]
@@ -161,21 +161,26 @@ def _backward(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     nodes, pulled = len(keep), span > 1
     to_theta, to_keep, to_state = np.zeros(theta.shape), np.zeros(keep.shape), np.zeros((nodes, width))
-    to_stage, work = np.empty((6, width)), np.empty((3, width))
+    to_stage, work, to_moves = np.empty((6, width)), np.empty((3, width)), np.zeros((2, width))
     at = len(tape) - 1
     for k in range(nodes - 1, -1, -1):
         if pulled:
             for i in range(width):
                 to_state[k, i] += to_results[k, width + i]
+                to_moves[0, i], to_moves[1, i] = to_moves[1, i], 0.0
             for i in range(width - 1, -1, -1):
-                to_move = to_results[k, i] + to_state[k, i]
+                to_move = to_results[k, i] + to_state[k, i] + to_moves[0, i]
                 to_keep[k, (i + 1) * span - 1] = -to_move
                 for j in range(width):
                     to_keep[k, i * span + j] = -to_move * (results[k, width + j] - (results[k, j] if j >= i else 0.0))
                     to_state[k, j] -= to_move * keep[k, i * span + j]
                 for j in range(span - 1 - width if k else 0):
-                    to_keep[k, i * span + width + j] = -to_move * results[k - 1, width + j]
-                    to_state[k - 1, j] -= to_move * keep[k, i * span + width + j]
+                    at_j = i * span + width + j
+                    to_keep[k, at_j] = -to_move * results[k - 1, width + j if j < width else j - width]
+                    if j < width:
+                        to_state[k - 1, j] -= to_move * keep[k, at_j]
+                    else:
+                        to_moves[1, j - width] -= to_move * keep[k, at_j]
         for i in range(width):
             if pulled:
                 work[0, i] = to_state[k, i]
@@ -228,7 +233,8 @@ def forward(
     the abundances at its stages.
 
     If `keep` is wider than `push`, it holds the pulls of `lookahead.forward`. Each state is then its prediction
-    plus `push`, moved by its pull, and the results are the moves and the states side by side.
+    plus `push`, moved by its pull, and the results are the moves and the states side by side. After the states of
+    the node before, a pull may go on to that node's moves.
     """
     width = push.shape[1]
     if width == 1 and keep.shape[1] == 3:

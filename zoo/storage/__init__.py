@@ -12,7 +12,7 @@ import xarray as xr
 
 from zoo.errors import ZooError
 from zoo.growth.vetting import fingerprint
-from zoo.inference.results import Diagnostics, Results
+from zoo.inference.results import Assumption, Diagnostics, Results
 from zoo.problem import Settings
 from zoo.runtime.files import write_whole
 from zoo.storage.migration import up_to_date, warn_of_old_faults
@@ -53,6 +53,7 @@ def save(results: Results, path: str | os.PathLike[str]) -> Path:
         "table": table_to_json(results.table),
         "dims": results.dims,
         "diagnostics": dataclasses.asdict(results.diagnostics),
+        "assumptions": None if results.assumptions is None else list(map(dataclasses.asdict, results.assumptions)),
         "log_likelihood": results.log_likelihood,
         "versions": results.versions,
         "truth": results.truth,
@@ -99,6 +100,7 @@ def load(path: str | os.PathLike[str]) -> Results:
         record, groups = _read(path)
         settings, dims = as_recorded(Settings, record["settings"]), {k: tuple(x) for k, x in record["dims"].items()}
         problem = recorded_problem(record, settings.method == "mle")
+        checks = record.get("assumptions")
         results = Results(
             problem=problem,
             settings=settings,
@@ -113,6 +115,7 @@ def load(path: str | os.PathLike[str]) -> Results:
             truth=record["truth"],
             states={name: np.ascontiguousarray(np.moveaxis(x, 2, 0)) for name, x in groups["states"].items()},
             priors=table_from_json(record["priors"]),
+            assumptions=None if checks is None else tuple(Assumption(**x) for x in checks),
         )
         warn_of_old_faults(results, record)
         return results

@@ -7,9 +7,11 @@ from zoo.errors import warn
 from zoo.inference.results import Results
 
 # What each field meant before files recorded it. A new one goes here, with the value that leaves old fits alone.
-UNRECORDED = {
+UNRECORDED: dict[str, dict[str, Any]] = {
     "settings": {"backend": "auto", "max_seconds": None},
-    "entry": {"trade_offs": (), "defaults": {"process_prior": "HalfNormal(1)"}},
+    "entry": {"trade_offs": (), "defaults": {"process_prior": "HalfNormal(1)", "least_tau": 0.0}},
+    "options": {"zero_inflation": False, "detection_limit": "least", "autocorrelation": False}
+    | {"correlated_noise": None, "stationary": True, "pair_slopes": False},
 }
 _CUT = "The release that made this fit misread counts above 2,147,483,647, so it is wrong. Fit it again."
 
@@ -29,7 +31,15 @@ def _filled(recorded: dict[str, Any], before: Mapping[str, Any]) -> dict[str, An
 
 
 def up_to_date(record: dict[str, Any], version: int) -> dict[str, Any]:
-    return _filled(_from_format_1(record) if version == 1 else record, UNRECORDED)
+    newer = set(UNRECORDED["options"]) - set(record["options"])
+    record = _filled(_from_format_1(record) if version == 1 else record, UNRECORDED)
+    # Each of these is said only of a fit that it bears on.
+    options = record["options"]
+    if "stationary" in newer and not record["stationary"]:
+        options["stationary"] = None
+    if "detection_limit" in newer and options["observation"] != "lognormal":
+        options["detection_limit"] = None
+    return record
 
 
 def warn_of_old_faults(results: Results, record: dict[str, Any]) -> None:

@@ -24,6 +24,9 @@ def settle(entry: Entry, options: Options, data: CommunityData, mle: bool, remar
     rank, width = options.rank, len(data.species)
     if mle:
         raise ZooError(f'{entry.name} has censored states, which an optimiser cannot integrate out. Use method="nuts".')
+    for learned in (learned for learned in data.covariates.values() if learned.formula.groupings):
+        example = f"C({learned.formula.groupings[0][0]})"
+        raise ZooError(f"{entry.name} has no random effects. Give each level a coefficient of its own, with {example}.")
     if options.process_noise is False:
         raise ZooError(f"Process noise is the only noise in {entry.name}. Leave process_noise= out.")
     if rank is None and width > FULL_UP_TO:

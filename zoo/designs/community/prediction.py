@@ -42,7 +42,7 @@ def predict(problem: CommunityProblem, draws: Draws, table: Table | None, noise:
         stepped = data.age[data.observed_node] > 0
         labels = data.observed_cells().assign(observed=data.observed)[stepped].reset_index(drop=True)
         node, species = data.observed_node[stepped], data.observed_species[stepped]
-        return labels, species, one_step(problem, draws, rng, noise)[:, node, species] * data.effort[stepped]
+        return labels, species, one_step(problem, draws, rng, noise)[:, node, species] * data.effort[stepped], None
     roles, width, (times, series, wanted) = data.roles, len(data.species), locate(data, table)
     age = times - data.node_time[data.age == 0][series]
     refuse_broken_steps(table, roles["time"], age, problem.entry)
@@ -80,4 +80,4 @@ def predict(problem: CommunityProblem, draws: Draws, table: Table | None, noise:
     row, species = np.nonzero(wanted)
     warn_of_failures(abundance := values[:, row, species])
     labels = data.cells(series[row], times[row], species).set_axis(table.frame.index[row])
-    return labels.assign(effort=effort[wanted], observed=counts[wanted]), species, abundance * effort[wanted]
+    return labels.assign(effort=effort[wanted], observed=counts[wanted]), species, abundance * effort[wanted], None

@@ -24,7 +24,8 @@ def _multiplied(results: Results, excess: np.ndarray) -> Results:
         own = excess[..., 0] if draws[name].ndim == 2 else np.expand_dims(excess, tuple(range(3, draws[name].ndim)))
         draws[name] = draws[name] + np.log(own) if parameter.intercept else draws[name] * own
         if name in problem.data.offsets and not parameter.intercept and parameter.support != "positive":
-            draws[f"{name}_slope"] = draws[f"{name}_slope"] * own[:, :, None]
+            for key in {f"{name}_slope", f"{name}_effect"} & set(draws):
+                draws[key] = draws[key] * own[:, :, None]
     before, after = (own_parameters(entry, pooled(x, 50)) for x in (results.draws, draws))
     for share in (0.1, 1):
         n = np.tile(share * problem.scales.abundance, (len(next(iter(before.values()))), 1))
@@ -39,15 +40,24 @@ def _multiplied(results: Results, excess: np.ndarray) -> Results:
 
 
 def growing(results: Results, offspring: str) -> Results:
-    if results.problem.options.observation != "lognormal":
+    options, draws = results.problem.options, results.draws
+    skewed = options.observation == "lognormal"
+    if not (skewed or options.zero_inflation):
         return results
-    excess = np.exp(results.draws["sigma"] ** 2 / 2)
+    excess = np.exp(draws["sigma"] ** 2 / 2) if skewed else np.ones(())
     if offspring == "mean":
-        return _multiplied(results, excess)
-    if (most := np.median(excess, axis=(0, 1)).max()) > 1.05:
+        if skewed and results.problem.data.noise_offsets:
+            warn("The mean offspring are for sigma at the baseline of its covariates.")
+        return _multiplied(results, excess * (1 - draws["p_zero"] if options.zero_inflation else 1))
+    if skewed and (most := np.median(excess, axis=(0, 1)).max()) > 1.05:
         warn(
             "Under lognormal errors the fit describes median offspring, but a population grows by the mean, which "
             f'is up to {most:.2f} times as large here. Pass offspring="mean" to use that.'
+        )
+    if options.zero_inflation:
+        warn(
+            "This answer leaves out the share p_zero of values that are zero, which is right if they were only "
+            'missed. If they are deaths or failures, the population loses them: pass offspring="mean".'
         )
     return results
 

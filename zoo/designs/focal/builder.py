@@ -3,7 +3,8 @@
 import numpy as np
 
 from zoo.builders.blueprint import Blueprint, constant
-from zoo.builders.growth import dispersion, growth_parameters
+from zoo.builders.growth import growth_parameters
+from zoo.builders.observing import dispersion, observe
 from zoo.designs.focal.data import FocalData
 from zoo.designs.focal.simulation import expected_offspring
 
@@ -15,4 +16,4 @@ def build(blueprint: Blueprint[FocalData]) -> None:
         rows = np.bincount(data.group, minlength=len(data.groups)).astype(float)
         effects = blueprint.random_effects("group", constant(0.0), blueprint.parameter("sigma_group"), rows)
         values["group_effect"] = blueprint.keep("group_effect", effects, ("group",))
-    blueprint.observe(expected_offspring(problem.entry, values, data, constant), dispersion(blueprint))
+    observe(blueprint, expected_offspring(problem.entry, values, data, constant), dispersion(blueprint))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.data import Formulas, Remarks, Roles, Table, header, levels, names_in, positions, refuse_near_twins, used_by
-from zoo.data.formulas import Covariates, slope_covariates
+from zoo.data.formulas import Covariates, slope_covariates, with_typical_levels
 from zoo.designs.focal.roles import neighbor_names
 from zoo.errors import listing, plural
 from zoo.inference.results import Results
@@ -122,7 +122,7 @@ def read(
     every = table.levels(roles["focal"]) if "focal" in roles else (UNNAMED,)
     crowding, missing = _crowding(table, roles, every, kind.DENSITY)
     missing[response] = np.isnan(observed)
-    for role in {"focal", "group", "effort"} & set(roles):
+    for role in {"focal", "group", "effort", "time"} & set(roles):
         missing[header(roles[role])] = table.missing(roles[role])
     for formula in formulas.values():
         missing |= formula.missing(table)
@@ -169,6 +169,7 @@ def new_rows(table: Table, fitted: FocalData) -> FocalData:
     crowding, missing = _crowding(table, roles, known, fitted.DENSITY)
     for role in {"focal", "effort"} & set(roles):
         missing[roles[role]] = table.missing(roles[role])
+    table = with_typical_levels(table, fitted.covariates.values())
     for learned in fitted.covariates.values():
         missing |= learned.formula.missing(table)
     for column, mask in missing.items():

@@ -36,9 +36,9 @@ def curves(results: FocalResults, species: Names, total: bool) -> Figure:
         expected = problem.design.expected(problem.entry, draws, _curve(data, i, np.outer(x, mix), typical * x**total))
         # Several new values for each draw smooth the outer band.
         many = np.tile(np.arange(len(expected)), 8)
-        dispersion = problem.dispersion({name: x[many] for name, x in draws.items()}, np.full(_POINTS, i))
+        repeated = {name: values[many] for name, values in draws.items()}
         scatter = np.exp(draws["sigma_group"][many] * rng.normal(size=len(many)))[:, None] if data.groups else 1
-        bands(ax, x, expected, problem.family.draw(rng, expected[many] * scatter, dispersion))
+        bands(ax, x, expected, problem.scatter_at(rng, expected[many] * scatter, repeated, np.full(_POINTS, i)))
         y = data.observed[mine] * typical / effort
         points(ax, crowding, y)
         if not total and y.min() >= 0 and y.max() > 15 * np.median(y) > 0:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from zoo.designs.focal.data import FocalData
-from zoo.problem import POSITIVE, Options, Quantity, Scales, dispersion_quantities, growth_quantities, make_quantity
+from zoo.problem import POSITIVE, Options, Quantity, Scales, growth_quantities, make_quantity, observation_quantities
 from zoo.problem.description import describe_priors
 from zoo.registry import Entry
 
@@ -25,4 +25,4 @@ def _scales(data: FocalData) -> Scales:
 def quantities(entry: Entry, options: Options, data: FocalData) -> tuple[list[Quantity], Scales]:
     scales = _scales(data)
     spread = [make_quantity(data.axes, "sigma_group", (), "HalfNormal(1)", POSITIVE)] * bool(data.groups)
-    return [*growth_quantities(entry, options, data, scales), *dispersion_quantities(options, data), *spread], scales
+    return [*growth_quantities(entry, options, data, scales), *observation_quantities(options, data), *spread], scales

@@ -3,18 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from zoo.analysis.prediction import Cells
+from zoo.analysis.prediction import Cells, noise_offsets
 from zoo.data import Table
 from zoo.designs.focal.data import FocalProblem, new_rows
 from zoo.errors import warn
 from zoo.problem import Draws, Rng
+from zoo.problem.effects import with_new_levels
 
 
 def predict(problem: FocalProblem, draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
     data = problem.data
     if table is None:
         labels = pd.DataFrame({"observed": data.observed}, problem.table.frame.index[data.row])
-        return labels, data.observed_species, problem.expected(draws)
+        return labels, data.observed_species, problem.expected(draws), problem.dispersion(draws)
+    data, draws = with_new_levels(data, draws, [table], rng)
     rows = new_rows(table, data)
     if data.groups:
         # A new group gets an effect of its own. A row without one, numbered -1, is in a typical group.
@@ -28,4 +30,5 @@ def predict(problem: FocalProblem, draws: Draws, table: Table | None, noise: boo
             "so there is no prediction. Ask about lower densities."
         )
         expected[:, impossible] = np.nan
-    return pd.DataFrame(index=table.frame.index), rows.observed_species, expected
+    spread = problem.dispersion_at(draws, rows.observed_species, noise_offsets(data, table)) if noise else None
+    return pd.DataFrame(index=table.frame.index), rows.observed_species, expected, spread

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logsumexp
 
-from zoo.analysis.export import log_density
+from zoo.analysis.export import log_density, pointwise_log_likelihood
 from zoo.analysis.intervals import MOST_DRAWS
 from zoo.analysis.scores import Scores, Scoring, draws_from, importance, reliable_k
 from zoo.designs.focal.data import FocalProblem, FocalResults
@@ -29,10 +29,12 @@ def _part(problem: FocalProblem, kept: np.ndarray) -> FocalProblem:
 
 
 def _log_likelihood(problem: FocalProblem, draws: Draws, rows: np.ndarray) -> np.ndarray:
-    chosen = np.isin(np.arange(len(problem.data.observed)), rows)
-    expected = _part(problem, chosen).expected(draws)
-    dispersion = problem.dispersion(draws, problem.data.observed_species[rows])
-    return np.nan_to_num(log_density(problem, expected, dispersion, rows), nan=-np.inf, neginf=-np.inf)
+    if problem.in_runs:
+        logs = pointwise_log_likelihood(problem, draws, problem.expected(draws))[:, rows]
+    else:
+        expected = _part(problem, np.isin(np.arange(len(problem.data.observed)), rows)).expected(draws)
+        logs = log_density(problem, draws, expected, problem.dispersion(draws, rows), rows)
+    return np.nan_to_num(logs, nan=-np.inf, neginf=-np.inf)
 
 
 def _doubtful(shapes: np.ndarray, draws: int) -> np.ndarray:

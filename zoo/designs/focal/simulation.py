@@ -11,6 +11,7 @@ from zoo.designs.focal.data import FocalData, FocalProblem
 from zoo.growth.functions import Lift, growth, one_draw, own_parameters, shifted
 from zoo.growth.tensor import exp
 from zoo.problem import Draws, Rng
+from zoo.problem.effects import shift_by_row
 from zoo.registry import Entry
 
 
@@ -21,9 +22,8 @@ def expected_offspring(entry: Entry, values: Mapping[str, Any], data: FocalData,
     for name, value in own_parameters(entry, values).items():
         rows[name] = value[focal][:, None] if value.ndim else value[None]
         if name in data.offsets:
-            offsets, slope = lift(data.offsets[name].to_numpy()), values[f"{name}_slope"]
-            shift = (offsets * slope.T[focal]).sum(axis=1)[:, None] if value.ndim else (offsets * slope).sum(axis=1)
-            rows[name] = shifted(entry, name, rows[name], shift)
+            shift = shift_by_row(name, values, data.offsets[name], lift, data.observed_species)
+            rows[name] = shifted(entry, name, rows[name], shift[:, None] if value.ndim else shift)
     expected = growth(entry, lift(data.density), rows)[:, 0] * lift(data.effort)
     if "group_effect" in values:
         expected = expected * exp(values["group_effect"][lift(data.group)])

@@ -7,7 +7,17 @@ DESIGN = Design(
     response="abundance",
     optional_roles=("series", "effort"),
     list_roles=("abundance", "series"),
-    options=("process_noise", "start", "time_unit", "detection", "lags", "immigration"),
+    options=(
+        "process_noise",
+        "start",
+        "time_unit",
+        "detection",
+        "lags",
+        "immigration",
+        "autocorrelation",
+        "correlated_noise",
+        "stationary",
+    ),
     times=("discrete", "continuous"),
     serial=True,
 )

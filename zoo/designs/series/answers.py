@@ -6,12 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from zoo.analysis.assumptions import failed, verdicts
 from zoo.analysis.coexistence import Rates
 from zoo.analysis.conditions import Conditions
 from zoo.analysis.intervals import MOST_DRAWS, tabulate, whole_number
 from zoo.designs.series.data import SeriesProblem, SeriesResults
 from zoo.designs.series.paths import MOST_STEPS, counted, future_paths, warn_of_failures
 from zoo.designs.series.period import period as period
+from zoo.designs.series.walks import records, unregulated
 from zoo.errors import ZooError, unknown, warn
 from zoo.inference.results import Results
 from zoo.problem import Draws, Problem, Rng
@@ -46,6 +48,27 @@ def _future(
     return series_, times, species, values
 
 
+def _unregulated(
+    results: SeriesResults,
+    series: np.ndarray,
+    times: np.ndarray,
+    species: np.ndarray,
+    noise: bool,
+    count: int,
+    rng: Rng,
+) -> np.ndarray | None:
+    """Draws of the same cells without regulation, per unit of effort, if the data do not show any."""
+    data = results.problem.data
+    if "regulation" not in failed(verdicts(results)):
+        return None
+    values = np.full((count, len(times)), np.nan)
+    for record in records(data):
+        own = (series == record.series) & (species == record.species)
+        values[:, own] = unregulated(record, times[own] / data.interval, count, noise, rng)
+    detected = results.problem.options.detection and not noise
+    return values / np.median(results.pooled()["p"], axis=0)[species] if detected else values
+
+
 def forecast(
     results: SeriesResults, steps: int, conditions: Conditions, noise: bool, prob: float, draws: bool, seed: int | None
 ) -> pd.DataFrame:
@@ -57,9 +80,15 @@ def forecast(
     if noise:
         effort = data.last_effort[series, species]
         expected = counted(pooled, values, species, effort)
-        values = problem.scatter(rng, expected, pooled, species)
+        spread = problem.dispersion_at(pooled, species, data.last_noise_offsets(series, species))
+        values = problem.scatter_at(rng, expected, pooled, species, spread)
         labels = labels.assign(effort=effort) if "effort" in data.roles else labels
-    return tabulate(labels, values, prob, draws).reset_index(drop=True)
+    table = tabulate(labels, values, prob, draws).reset_index(drop=True)
+    if (other := _unregulated(results, series, times, species, noise, len(values), rng)) is None:
+        return table
+    beside = tabulate(labels[[]], other * (effort if noise else 1), prob, draws).drop(columns="draw", errors="ignore")
+    warn("The data do not show regulation, so the columns named unregulated give the forecast without it. Report both.")
+    return table.join(beside.reset_index(drop=True).add_prefix("unregulated_"))
 
 
 def probability_below(
@@ -72,8 +101,8 @@ def probability_below(
             raise unknown("species", name, data.species)
         if not isinstance(limit, numbers.Real) or not limit > 0:
             raise ZooError(f"The threshold {limit!r} cannot be used. Give a number above zero.")
-    future = _future(results.problem, simulated_draws(results), steps, conditions, results.rng(seed))
-    labels = data.cells(*future[:3])
+    future = _future(results.problem, simulated_draws(results), steps, conditions, rng := results.rng(seed))
+    labels, other = data.cells(*future[:3]), _unregulated(results, *future[:3], False, len(future[3]), rng)
     labels["threshold"] = labels.species.map(limits)
     values, crashes = future[3], 0.0
     labels["probability"] = np.nan
@@ -84,6 +113,15 @@ def probability_below(
         crashed = np.isnan(path) & ~exploded & (results.problem.entry.time == "discrete")
         fallen = np.logical_or.accumulate(crashed | (path < labels.threshold.iloc[cells[0]]), axis=1)
         labels.loc[cells, "probability"], crashes = fallen.mean(axis=0), max(crashes, crashed.any(axis=1).mean())
+        if other is not None and not np.isnan(other[:, cells]).any():
+            below = other[:, cells] < labels.threshold.iloc[cells[0]]
+            labels.loc[cells, "unregulated"] = np.logical_or.accumulate(below, axis=1).mean(axis=0)
+    if "unregulated" in labels and len(asked := labels.dropna(subset=["threshold", "unregulated"])):
+        worst = asked.loc[(asked.unregulated - asked.probability).abs()[::-1].idxmax()]
+        warn(
+            f"The data do not show regulation. Where the two differ most, the chance is {worst.probability:.0%} under "
+            f"this fit and {worst.unregulated:.0%} without regulation, which the column unregulated gives. Report both."
+        )
     if crashes:
         warn(
             f"In up to {crashes:.1%} of draws a species overshot to below zero, where the model ends. Every species of "

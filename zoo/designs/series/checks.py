@@ -133,7 +133,7 @@ def _remark_on_stationary_start(data: SeriesData, remarks: Remarks) -> None:
             f"stationary distribution. That can spoil every estimate: {_REMEDY % np.exp(first[far.to_numpy()].mean())}."
         )
     else:
-        remarks.notes.append("Each series starts from its stationary distribution. A prior on initial lifts that.")
+        remarks.notes.append("Each series starts from its stationary distribution. That assumes regulation.")
 
 
 def _remark_on_start(data: SeriesData, given: bool, remarks: Remarks) -> None:
@@ -151,6 +151,27 @@ def vet(entry: Entry) -> None:
     needed = ["initial"] * (not entry.stationary_start) + ["sigma_process"] * entry.defaults.process_noise
     if entry.example.design == DESIGN.name and (absent := [name for name in needed if name not in entry.example.truth]):
         raise ZooError(f"example.truth: no value for {listing(absent)}.")
+
+
+def _confirm_exact(problem: SeriesProblem) -> None:
+    data, table, initial = problem.data, problem.table, problem.quantities["initial"]
+    exact, way_out = problem.exact[data.observed_species], "Or drop the prior that fixes sigma at zero."
+    if problem.options.observation != "lognormal" or data.noise_offsets:
+        raise ZooError(
+            f'Without observation error, pass observation="lognormal", and no covariates of sigma. {way_out}'
+        )
+    if (initial.given & data.present & problem.exact).any():
+        raise ZooError(f"Without observation error the first count is the start. Drop the prior on initial. {way_out}")
+    if (zeros := exact & (data.observed == 0) & problem.has_true_zeros).any():
+        raise ZooError(
+            f"{table.source} has a zero in {table.rows(table.marks(data.row[zeros]))}. Without observation error that "
+            f"is an extinction, which the model cannot reach. Pass zero_inflation=True if it was missed. {way_out}"
+        )
+    if (repeats := exact & ~changes(data.observed_node, data.observed_species)).any():
+        raise ZooError(
+            f"{table.source} repeats a census in {table.rows(table.marks(data.row[repeats]))}. Without observation "
+            f"error, keep one count for each. {way_out}"
+        )
 
 
 def confirm(problem: SeriesProblem) -> None:
@@ -171,25 +192,8 @@ def confirm(problem: SeriesProblem) -> None:
                 f'"{data.series[int(np.argmin(data.present.all(axis=1)))]}". Fit only the series that hold '
                 "every species, or choose another model."
             )
+    if problem.exact.any():
+        _confirm_exact(problem)
     _remark_on_start(data, problem.options.start is not None, problem.remarks)
     if problem.stationary:
         _remark_on_stationary_start(data, problem.remarks)
-
-
-def misfits(problem: SeriesProblem, expected: np.ndarray) -> list[str]:
-    data = problem.data
-    if problem.options.process_noise:
-        return []
-    middle = np.nanmedian(expected, axis=0)
-    residual = pd.Series((data.observed - middle) / np.maximum(abs(data.observed) + middle, 1e-300))
-    residuals = residual.groupby([data.observed_series, data.observed_species, data.observed_node]).mean()
-    pairs = pd.concat([residuals, residuals.groupby(level=[0, 1]).shift()], axis=1).dropna().rank()
-    if len(pairs) < 12 or pairs.std().min() == 0:
-        return []
-    correlation = np.corrcoef(pairs.to_numpy().T)[0, 1]
-    if correlation < max(0.3, 3 / np.sqrt(len(pairs))):
-        return []
-    return [
-        f"The counts stay on one side of the fitted path for long runs (autocorrelation {correlation:.2f}), so "
-        "the intervals are too narrow. Fit again with process_noise=True."
-    ]

@@ -1,5 +1,6 @@
 """Censuses as checked arrays."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -16,10 +17,15 @@ from zoo.designs.series.steps import as_options, likely_units, make_clock, refus
 from zoo.errors import ZooError, listing, plural
 from zoo.growth.functions import Lift, own_parameters, shifted
 from zoo.inference.results import Results
-from zoo.problem import Axes, Data, Options, Problem, detection_limits, is_signed
+from zoo.problem import Axes, Data, Options, Problem, is_signed, least_values
+from zoo.problem.effects import shift_by_row
 from zoo.registry import Entry
 
 ONLY_SERIES = "1"
+# The most species whose noises can be correlated.
+MOST_CORRELATED = 30
+# The error that filters take a count without any to have.
+NEARLY_EXACT = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +50,9 @@ class SeriesData(Data):
 
     @property
     def axes(self) -> Axes:
-        return super().axes.adding(series=self.series, node=range(len(self.age)))
+        pairs = [", ".join(pair) for pair in itertools.combinations(self.species[:MOST_CORRELATED], 2)]
+        axes = super().axes.adding(series=self.series, node=range(len(self.age)))
+        return Axes(axes.labels | {"species_pair": pairs}, axes.hidden) if pairs else axes
 
     @property
     def observed_series(self) -> np.ndarray:
@@ -83,6 +91,12 @@ class SeriesData(Data):
         effort = np.full(self.present.shape, np.median(self.effort))
         effort[self.node_series[self.observed_node], self.observed_species] = self.effort
         return effort
+
+    def last_noise_offsets(self, series: np.ndarray, species: np.ndarray) -> dict[str, pd.DataFrame]:
+        """The dispersion's covariates at the latest count of each of these series and species."""
+        latest = np.zeros(self.present.shape, int)
+        latest[self.observed_series, self.observed_species] = np.arange(len(self.observed))
+        return {name: own.iloc[latest[series, species]] for name, own in self.noise_offsets.items()}
 
     @property
     def responses(self) -> list[str]:
@@ -174,7 +188,9 @@ def _interval_offsets(
         own = known.loc[index]
         starts = np.concatenate([times[:1], times[:-1]])
         parts.append(pd.DataFrame({term: np.interp(starts, own.index, own[term]) for term in own}))
-        filled += int((~np.isin(times[:-1], own.index)).sum())
+        filled += int((~np.isin(times[:-1], own.index)).sum()) * bool(
+            len(own) == 1 or np.ptp(own.to_numpy(), axis=0).any()
+        )
     return pd.concat(parts, ignore_index=True), filled
 
 
@@ -355,7 +371,7 @@ def read(
 
 def stand_ins(data: SeriesData) -> np.ndarray:
     """The counts, with a zero replaced by half the least seen, so that each has a log."""
-    return np.maximum(data.observed, detection_limits(data.observed, data.observed_species) / 2)
+    return np.maximum(data.observed, least_values(data.observed, data.observed_species)[data.observed_species] / 2)
 
 
 def interval_values(
@@ -364,9 +380,7 @@ def interval_values(
     """The growth function's parameters, each with a row for each interval, or one row for all."""
     found = {name: value[None] for name, value in own_parameters(entry, values).items()}
     for name in offsets:
-        terms, slope = lift(offsets[name].to_numpy()), values[f"{name}_slope"]
-        shift = ((terms[..., None] if values[name].ndim else terms) * slope).sum(axis=1)
-        found[name] = shifted(entry, name, found[name], shift)
+        found[name] = shifted(entry, name, found[name], shift_by_row(name, values, offsets[name], lift))
     return found
 
 

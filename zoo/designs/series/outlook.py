@@ -41,9 +41,9 @@ def _series_columns(data: SeriesData) -> list[str]:
 
 
 def _is_trend(problem: SeriesProblem, data: SeriesData, name: str) -> bool:
-    """Whether a covariate is the time itself, as a number, and so is known in advance."""
+    """Whether a covariate is the time itself, as a number or a random effect, and so is known in advance."""
     numeric = data.clock.user_time(data.node_time[:1]).dtype.kind in "if"
-    return name == data.roles["time"] and numeric and not isinstance(baseline_of(problem)[name], str)
+    return name == data.roles["time"] and numeric and name not in _categories(problem)
 
 
 def _cells(problem: SeriesProblem, table: Table, series: np.ndarray, times: np.ndarray) -> pd.DataFrame:

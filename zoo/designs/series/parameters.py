@@ -1,13 +1,15 @@
 """The parameters of censuses, and the scales of their default priors."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from zoo.data import Remarks
-from zoo.designs.series.data import SeriesData, is_noisy
+from zoo.designs.series.data import MOST_CORRELATED, SeriesData, is_noisy
+from zoo.designs.series.noise import is_independent, shared_by
 from zoo.errors import ZooError
-from zoo.problem import POSITIVE, Options, dispersion_quantities, growth_quantities
+from zoo.problem import POSITIVE, Options, autocorrelation_quantities, growth_quantities, observation_quantities
 from zoo.problem.description import describe_priors
 from zoo.problem.quantities import Quantity, Scales, make_quantity, quantile, with_user_priors
 from zoo.registry import Entry
@@ -43,22 +45,75 @@ def first_counts(data: SeriesData) -> np.ndarray:
     return first
 
 
+def usual_family(entry: Entry, options: Options, mle: bool) -> str:
+    """Counting error that the family leaves out would pass for process noise and strong regulation.
+
+    Maximum likelihood keeps the Poisson, as without a prior `phi` often has no finite estimate.
+    """
+    wider = entry.defaults.observation == "poisson" and is_noisy(entry, options) and not mle
+    return "negative_binomial" if wider else entry.defaults.observation
+
+
+def _stationary(entry: Entry, options: Options, data: SeriesData, mle: bool, remarks: Remarks) -> bool | None:
+    """A stationary start assumes regulation. Under maximum likelihood it is also what makes the likelihood proper."""
+    obstacles = {
+        "no process noise": not is_noisy(entry, options),
+        "a prior on initial": options.priors_on("initial"),
+        "covariates": data.covariates,
+        "no observation error": 0.0 in options.priors_on("sigma").values(),
+        "noise that is not independent": not is_independent(options),
+    }
+    found = [name for name, stands in obstacles.items() if stands]
+    if options.stationary and found:
+        remarks.warnings.append(f"stationary=True was not used, as the fit has {found[0]}. Leave one of them out.")
+    return not found and (mle if options.stationary is None else options.stationary) if entry.stationary_start else None
+
+
 def settle(entry: Entry, options: Options, data: SeriesData, mle: bool, remarks: Remarks) -> dict[str, Any]:
-    if options.lags > 1 and not is_noisy(entry, options):
+    noisy = is_noisy(entry, options)
+    if options.lags > 1 and not noisy:
         raise ZooError("lags=2 needs process noise, as the census before the first is unknown. Leave it on.")
-    return {"process_noise": is_noisy(entry, options)}
+    if options.lags > 1 and options.autocorrelation:
+        raise ZooError("lags=2 and autocorrelation=True both give a second step of memory. Keep one of them.")
+    if not (noisy or is_independent(options)):
+        name = "autocorrelation" if options.autocorrelation else "correlated_noise"
+        raise ZooError(f"{name}= describes process noise, which this fit has none of. Pass process_noise=True too.")
+    for who, count in {"series": len(data.series), "species": len(data.species)}.items():
+        if shared_by(options, who) and count < 2:
+            fix = "Give the sites' column the role series, or leave" if who == "series" else "Leave"
+            raise ZooError(f'correlated_noise="{options.correlated_noise}" needs several {who}. {fix} it out.')
+    if shared_by(options, "species") and len(data.species) > MOST_CORRELATED:
+        raise ZooError(
+            f"The noises of at most {MOST_CORRELATED} species can be correlated. Fit fewer, or use gjam_time."
+        )
+    return {"process_noise": noisy, "stationary": _stationary(entry, options, data, mle, remarks)}
+
+
+def _noise_quantities(entry: Entry, options: Options, data: SeriesData) -> list[Quantity]:
+    axes, prior = data.axes, entry.defaults.process_prior
+    found = [make_quantity(axes, "sigma_process", ("species",), prior, POSITIVE, data.interval**-0.5)]
+    if shared_by(options, "series"):
+        found.append(make_quantity(axes, "series_correlation", (), "Beta(1, 1.5)", (0, 1)))
+    if shared_by(options, "species"):
+        found.append(make_quantity(axes, "species_correlation", ("species_pair",), "Normal(0, 0.5)", (-1, 1)))
+    return found + autocorrelation_quantities(options, data, "Normal(0, 0.5)")
+
+
+def _for_censuses(entry: Entry, quantity: Quantity) -> Quantity:
+    if (parameter := entry.parameters.get(quantity.name)) is None or parameter.census_prior is None:
+        return quantity
+    return replace(quantity.with_default(True, parameter.census_prior), scale=np.ones(quantity.scale.shape))
 
 
 def quantities(entry: Entry, options: Options, data: SeriesData) -> tuple[list[Quantity], Scales]:
-    axes, extra, detected = data.axes, dispersion_quantities(options, data), np.ones(len(data.species))
+    axes, extra, detected = data.axes, observation_quantities(options, data), np.ones(len(data.species))
     if options.detection:
         extra.append(p := make_quantity(axes, "p", ("species",), "Beta(2, 2)", (0, 1)))
-        own = {key: prior for key, prior in options.priors.items() if key.partition("[")[0].strip() == "p"}
-        chosen = with_user_priors({"p": p}, own, axes)["p"].priors
+        chosen = with_user_priors({"p": p}, options.priors_on("p"), axes)["p"].priors
         detected = np.array([x if isinstance(x, float) else quantile(x, 0, 1, 0.5) for x in chosen])
     scales, first = _scales(data, entry.time == "discrete", detected), first_counts(data) / detected
     initial = make_quantity(axes, "initial", ("series", "species"), "LogNormal(0, 2)", POSITIVE, first)
     if options.process_noise:
-        prior = entry.defaults.process_prior
-        extra.append(make_quantity(axes, "sigma_process", ("species",), prior, POSITIVE, data.interval**-0.5))
-    return [*growth_quantities(entry, options, data, scales), initial.with_prior(~data.present, 0.0), *extra], scales
+        extra += _noise_quantities(entry, options, data)
+    own = [_for_censuses(entry, quantity) for quantity in growth_quantities(entry, options, data, scales)]
+    return [*own, initial.with_prior(~data.present, 0.0), *extra], scales

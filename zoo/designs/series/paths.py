@@ -1,6 +1,7 @@
 """Run the fitted dynamics through time, once for each draw."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ import pandas as pd
 
 from zoo.analysis.conditions import Conditions
 from zoo.designs.series.data import SeriesData, SeriesProblem, interval_parameters
+from zoo.designs.series.noise import Weather
 from zoo.designs.series.outlook import CLOSE, Course, courses, read_conditions, stride
 from zoo.errors import ZooError, warn
 from zoo.growth.functions import one_draw
 from zoo.problem import Draws, Rng
+from zoo.problem.effects import with_new_levels
 
 MOST_VALUES = 100_000_000
 MOST_STEPS = 10_000
@@ -46,7 +49,7 @@ def advance(
 
 
 def shocks(draws: Draws, variances: np.ndarray, width: int, rng: Rng) -> np.ndarray:
-    """Process noise, (draw, node, species), over intervals of these lengths."""
+    """Independent process noise, (draw, node, species), over intervals of these lengths."""
     shape = (len(next(iter(draws.values()))), len(variances), width)
     if "sigma_process" not in draws:
         return np.zeros(shape)
@@ -92,8 +95,28 @@ def _offsets(
     return of_draw if len(later) > 1 else of_draw(0)
 
 
+def _last_shock(problem: SeriesProblem, draws: Draws, nodes: np.ndarray) -> np.ndarray | None:
+    """The standard shock of a series' last step, where the next one depends on it."""
+    data, tail = problem.data, nodes[-3:]
+    if not problem.options.autocorrelation or data.age[nodes[-1]] < 1:
+        return None
+    states, durations = np.log(np.maximum(draws["abundance"][:, tail], 1e-300)), data.durations[tail]
+    offsets, present = (
+        {name: own.iloc[tail] for name, own in data.offsets.items()},
+        data.present[data.node_series[tail]],
+    )
+    predicted = advance(problem, draws, np.zeros(len(tail)), states, durations * (tail == tail[-1]), present, offsets)
+    return np.where(present[-1], states[:, -1] - predicted[:, -1], 0) / (draws["sigma_process"] * durations[-1] ** 0.5)
+
+
 def abundance_at(
-    problem: SeriesProblem, draws: Draws, series: int, times: np.ndarray, rng: Rng, course: Course | None = None
+    problem: SeriesProblem,
+    draws: Draws,
+    series: int,
+    times: np.ndarray,
+    rng: Rng,
+    course: Course | None = None,
+    weather: Weather | None = None,
 ) -> np.ndarray:
     """True abundance, (draw, time, species), within a series or beyond its end, where covariates take their `course`.
 
@@ -117,7 +140,10 @@ def abundance_at(
     with np.errstate(all="ignore"):
         push = np.zeros((len(draws["abundance"]), len(grid), len(present)))
         push[:, node] = np.log(np.maximum(draws["abundance"][:, nodes], 1e-300))
-        push[:, anchor & ~node] = shocks(draws, np.full(int(steps), step), len(present), rng)
+        if steps and "sigma_process" in draws:
+            weather, last = weather or Weather(problem, draws, rng), _last_shock(problem, draws, nodes)
+            standard = weather.standard(series, fixed[len(known) :], last)
+            push[:, anchor & ~node] = standard * draws["sigma_process"][:, None] * np.sqrt(step)
         predicted = advance(problem, draws, ~node, push, durations, present, _offsets(data, nodes, grid, course))
         states = np.where(node[:, None], push, predicted + push)
         if "sigma_process" in draws and not anchor.all():
@@ -125,11 +151,18 @@ def abundance_at(
         return np.where(present, np.exp(states[:, np.searchsorted(grid, times)]), 0)
 
 
+def carried_on(problem: SeriesProblem, draws: Draws, found: dict[int, Course], asked: Times, rng: Rng) -> Times:
+    """`abundance_at` for several series, which meet the same weather and the same new levels of any random effect."""
+    data, draws = with_new_levels(problem.data, draws, [course.values for course in found.values()], rng)
+    weather = Weather(problem := replace(problem, data=data), draws, rng)
+    return {g: abundance_at(problem, draws, g, times, rng, found.get(g), weather) for g, times in asked.items()}
+
+
 def onward(problem: SeriesProblem, draws: Draws, given: pd.DataFrame, ahead: Times, rng: Rng) -> Times:
     """Each of these series' true abundance, (draw, time, species), at the steps `ahead` of its last census."""
     until = {g: times[-1] for g, times in ahead.items()}
     found = courses(problem, given, until, len(draws["abundance"]), rng)
-    return {g: abundance_at(problem, draws, g, times, rng, found.get(g)) for g, times in ahead.items()}
+    return carried_on(problem, draws, found, ahead, rng)
 
 
 def future_paths(

@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from zoo.analysis.prediction import Cells
+from zoo.analysis.prediction import Cells, noise_offsets
 from zoo.data import Table, positions, read_times
 from zoo.designs.series.data import SeriesData, SeriesProblem
 from zoo.designs.series.outlook import CLOSE, courses, given_by_time, stride
-from zoo.designs.series.paths import abundance_at, counted, refuse_far, warn_of_failures
+from zoo.designs.series.paths import carried_on, counted, refuse_far, warn_of_failures
 from zoo.errors import listing
 from zoo.problem import Draws, Rng
+from zoo.problem.effects import with_new_levels
 
 
 def locate(data: SeriesData, table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -32,7 +33,8 @@ def locate(data: SeriesData, table: Table) -> tuple[np.ndarray, np.ndarray, np.n
 def predict(problem: SeriesProblem, draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
     data = problem.data
     if table is None:
-        return data.observed_cells().assign(observed=data.observed), data.observed_species, problem.expected(draws)
+        labels = data.observed_cells().assign(observed=data.observed)
+        return labels, data.observed_species, problem.expected(draws), problem.dispersion(draws)
     roles, count, (times, series, wanted) = data.roles, len(table.frame), locate(data, table)
     steps = times - data.node_time[data.age == 0][series]
     table.refuse(roles["time"], steps < -1e-9, "before the series starts", "Ask about later times, or fit with start=.")
@@ -46,10 +48,15 @@ def predict(problem: SeriesProblem, draws: Draws, table: Table | None, noise: bo
     refuse_far(data, draws, until)
     found = courses(problem, given_by_time(problem, data, table), until, len(draws["abundance"]), rng)
     values = np.empty((len(draws["abundance"]), count, len(data.species)))
-    for g in latest.index:
-        values[:, series == g] = abundance_at(problem, draws, g, times[series == g], rng, found.get(g))
+    for g, own in carried_on(problem, draws, found, {g: times[series == g] for g in latest.index}, rng).items():
+        values[:, series == g] = own
     row, species = np.nonzero(wanted)
     effort = table.effort(roles["effort"]) if "effort" in roles else np.ones(count)
     labels = data.cells(series[row], times[row], species).set_axis(table.frame.index[row])
     warn_of_failures(values[:, row, species])
-    return labels, species, counted(draws, values[:, row, species], species, effort[row])
+    spread = None
+    if noise and data.noise_offsets:
+        wider, fresh = with_new_levels(data, draws, [table], rng)
+        offsets = {name: own.iloc[row] for name, own in noise_offsets(wider, table).items()}
+        spread = problem.dispersion_at(fresh, species, offsets)
+    return labels, species, counted(draws, values[:, row, species], species, effort[row]), spread

@@ -63,8 +63,8 @@ def _begin(problem: SeriesProblem, unseen: np.ndarray, rng: Rng, settings: Setti
     past = _part(problem, kept)
     draws, mixed = draws_from(past, settings, rng, DRAWS)
     logs = np.log(np.maximum(draws["abundance"], 1e-300))
-    # Only a model with lags reads the earlier state, and it always has one.
-    states = [np.stack([logs[:, last], logs[:, last - 1]]) for last in past.data.last_nodes]
+    # An earlier state is read only where the series has it.
+    states = [np.stack([logs[:, max(last - back, 0)] for back in range(3)]) for last in past.data.last_nodes]
     return Filter(problem, draws, states, last_kept(problem.data, kept)), mixed
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from zoo.analysis.roots import resting_state
 from zoo.designs.series.data import SeriesData, SeriesProblem
+from zoo.designs.series.noise import Weather, is_independent
 from zoo.designs.series.paths import advance, counted, shocks
 from zoo.problem import Draws, Rng
 from zoo.registry import Entry
@@ -18,10 +19,21 @@ def expected(entry: Entry, draws: Draws, data: SeriesData) -> np.ndarray:
     return counted(draws, draws["abundance"][:, data.observed_node, species], species, data.effort)
 
 
+def _along_the_nodes(problem: SeriesProblem, draws: Draws, rng: Rng) -> np.ndarray:
+    """Process noise, (draw, node, species)."""
+    data, weather = problem.data, Weather(problem, draws, rng)
+    noise = shocks(draws, data.durations, len(data.species), rng)
+    for series in range(0 if is_independent(problem.options) else len(data.series)):
+        own = (data.node_series == series) & (data.age > 0)
+        size = draws["sigma_process"][:, None] * np.sqrt(data.durations[own, None])
+        noise[:, own] = weather.standard(series, data.node_time[own]) * size
+    return noise
+
+
 def with_hidden(problem: SeriesProblem, draws: Draws, rng: Rng) -> Draws:
     data = problem.data
     width, lags, begins = len(data.species), problem.options.lags, data.age <= 0
-    push = shocks(draws, data.durations, width, rng)
+    push = _along_the_nodes(problem, draws, rng)
     if "initial" in draws:
         push[:, begins] = np.log(np.maximum(draws["initial"], 1e-300))[:, data.node_series[begins]]
     else:
@@ -43,7 +55,7 @@ def redrawn(problem: SeriesProblem, draws: Draws, rng: Rng) -> Draws:
     data, abundance = problem.data, draws["abundance"]
     states, present = np.log(np.maximum(abundance, 1e-300)), data.present[data.node_series]
     predicted = advance(problem, draws, np.zeros(len(data.age)), states, data.durations, present, data.offsets)
-    fresh = np.exp(predicted + shocks(draws, data.durations, len(data.species), rng)) * present
+    fresh = np.exp(predicted + _along_the_nodes(problem, draws, rng)) * present
     return draws | {"abundance": np.where(data.age[:, None] > 0, fresh, abundance)}
 
 

@@ -18,10 +18,13 @@ WORDS = Words(
     title="censuses through time",
     observations="abundance through time",
     likelihood=_likelihood,
-    process_noise="Log abundance had independent normal process noise, making this a state-space model.",
+    process_noise="Log abundance had normal process noise, making this a state-space model.",
     meanings={
         "initial": "true abundance at the start",
         "sigma_process": "standard deviation of the process noise in log abundance, over one unit of time",
+        "rho": "correlation between the process noise of one step and the next",
+        "series_correlation": "correlation between the process noise of any two series",
+        "species_correlation": "correlation between the process noise of two species",
         "p": "share of the population that is detected",
     },
 )

@@ -9,5 +9,6 @@ WORDS = replace(
     focal.WORDS,
     title="stock and recruits",
     observations="recruitment against parent stock",
+    meanings=focal.WORDS.meanings | {"rho": "correlation between the errors of one year class and the next"},
     likelihood=lambda entry, noisy: (_SYMBOLS, r"n \, g(n)", []),
 )

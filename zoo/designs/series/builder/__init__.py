@@ -8,7 +8,8 @@ import pytensor.tensor as pt
 from zoo.builders.blueprint import Blueprint, constant, dial, link_operations
 from zoo.builders.blueprint import Pace as Pace
 from zoo.builders.blueprint import scatter as scatter
-from zoo.builders.growth import dispersion, growth_parameters
+from zoo.builders.growth import growth_parameters
+from zoo.builders.observing import dispersion, observe
 from zoo.designs.series.builder.grid import Grid
 from zoo.designs.series.builder.hidden import hidden_states
 from zoo.designs.series.data import SeriesData
@@ -24,10 +25,10 @@ from zoo.solver.path import Path as Path
 def _deterministic(grid: Grid) -> Any:
     data = grid.data
     start = grid.log_initial(data.present, latent=False) * constant(1.0 * (data.age == 0)[:, None])
-    counts = np.bincount(grid.cell, minlength=grid.present.size).reshape(grid.present.shape)
+    counts = np.bincount(grid.cell, grid.heeded, grid.present.size).reshape(grid.present.shape)
     grid.blueprint.anchor = dial(0.0)
     pull = grid.blueprint.anchor * constant(1.0 * (counts > 0) * (data.age > 0)[:, None])
-    counted = grid.total(grid.log_counts()) / constant(np.maximum(counts, 1.0))
+    counted = grid.total(grid.log_counts() * constant(grid.heeded)) / constant(np.maximum(counts, 1.0))
     return start + grid.follow(1 - pull, start + pull * counted)
 
 
@@ -45,4 +46,4 @@ def build(blueprint: Blueprint[SeriesData]) -> None:
     expected = pt.exp(states.ravel()[constant(grid.cell)]) * constant(data.effort)
     if "p" in values:
         expected = expected * values["p"][constant(data.observed_species)]
-    blueprint.observe(expected, spread)
+    observe(blueprint, expected, spread)

@@ -5,12 +5,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pytensor.tensor as pt
 
 from zoo.builders.blueprint import Blueprint, constant, scatter
 from zoo.designs.series.data import SeriesData, interval_parameters, stand_ins
 from zoo.solver.kernel import Kernel, make_kernel
 from zoo.solver.path import Path
+
+_FAR_FROM_ZERO = 5
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,16 @@ class Grid:
     def cell(self) -> np.ndarray:
         """The flat position of each observation."""
         return self.data.observed_node * len(self.data.species) + self.data.observed_species
+
+    @cached_property
+    def heeded(self) -> np.ndarray:
+        """1 for each observation, and 0 for a zero that is so likely false that coordinates do best to ignore it."""
+        problem, data = self.blueprint.problem, self.data
+        if not problem.options.zero_inflation:
+            return np.ones(len(data.observed))
+        usual = pd.Series(data.observed).where(data.observed > 0).groupby(data.populations).transform("median")
+        least = problem.limits[data.observed_species] if problem.family.censors_zeros else 1
+        return 1.0 * ((data.observed != 0) | (problem.has_true_zeros & (usual.to_numpy() < _FAR_FROM_ZERO * least)))
 
     def total(self, values: Any) -> Any:
         """The sum of the observations' values in each cell."""
@@ -63,7 +76,6 @@ class Grid:
         """Log counts at each node, with straight lines across gaps. For coordinates only, never as data."""
         data, size = self.data, self.present.size
         with np.errstate(invalid="ignore"):
-            logs = np.bincount(self.cell, np.log(stand_ins(data) / data.effort), size) / np.bincount(
-                self.cell, None, size
-            )
+            logs = np.bincount(self.cell, self.heeded * np.log(stand_ins(data) / data.effort), size)
+            logs = logs / np.bincount(self.cell, self.heeded, size)
         return np.nan_to_num(data.bridged(logs.reshape(self.present.shape)))

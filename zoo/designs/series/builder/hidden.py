@@ -10,9 +10,11 @@ from zoo.builders.blueprint import Pace, constant, scatter
 from zoo.designs.series.builder.grid import Grid
 from zoo.designs.series.builder.guiding import Guiding
 from zoo.designs.series.builder.lines import lines_along
-from zoo.designs.series.builder.ridges import shear_level, shear_noises
+from zoo.designs.series.builder.noise import declare_noise
+from zoo.designs.series.builder.ridges import shear_effects, shear_level, shear_memory, shear_noises
 from zoo.designs.series.builder.stationary import run_in, settled
-from zoo.designs.series.data import stand_ins
+from zoo.designs.series.data import NEARLY_EXACT, stand_ins
+from zoo.designs.series.noise import is_independent, shared_by
 from zoo.solver.path import Lookahead
 
 FEW = 4
@@ -20,6 +22,14 @@ FEW = 4
 _FEW_SPECIES = Pace(1000, 150, 0.95, depth=7, metric="diag", pilot_depth=6)
 # With so many unknowns, their number limits the step, and divergences are rare.
 _MANY_SPECIES = Pace(1500, 80, 0.8, depth=5, metric="diag", pilot_depth=4, second_pilot=300)
+
+
+def _is_normal(grid: Grid) -> bool:
+    """Whether, given the parameters, the coordinates are exactly standard normal."""
+    problem, options = grid.blueprint.problem, grid.blueprint.problem.options
+    censored = problem.has_true_zeros and not grid.data.observed.all()
+    lognormal = options.observation == "lognormal" and not censored
+    return problem.entry.log_linear and lognormal and not shared_by(options, "species")
 
 
 def hidden_states(grid: Grid, spread: Any) -> Any:
@@ -35,30 +45,40 @@ def hidden_states(grid: Grid, spread: Any) -> Any:
     declared = (initial.given & data.present)[data.node_series] & (data.age == 0)[:, None]
     first, later = grid.present & ~declared & begins, grid.present & ~begins
 
-    own = None if spread is None else spread[constant(data.observed_species)]
+    own = spread + constant(NEARLY_EXACT * problem.exact[data.observed_species]) if problem.exact.any() else spread
     each = problem.family.precision(constant(stand_ins(data)), own)
     # A zero bounds its state from above and hardly locates it.
-    each = each / (1 + each * constant(1.0 * (data.observed <= 0)))
+    each = each / (1 + each * constant(1.0 * (data.observed <= 0))) * constant(grid.heeded)
     information, weighted = grid.total(each), grid.total(each * grid.log_counts())
-    counted = np.bincount(grid.cell, minlength=later.size).reshape(later.shape) > 0
+    counted = np.bincount(grid.cell, grid.heeded, later.size).reshape(later.shape) > 0
+    # A count without error is its state, which then has no coordinate.
+    known = counted & problem.exact
     scatter_variance = constant(np.maximum(counted.sum(axis=0), 1.0)) / (information.sum(axis=0) + 1e-6)
     process_variance = noise**2 * data.interval
+    law = declare_noise(blueprint, noise * data.interval**0.5, later, counted)
+    foreseen, unforeseen = law.foreseen()
+    size = noise * constant(np.sqrt(np.where(later, data.durations[:, None], 1)))
+    drift = size * foreseen if law.share is not None else constant(np.zeros(later.shape))
 
     # The first states are kept apart, unless they are stationary, as a default prior then stands in for theirs.
     names = [(first | later, "state_z")] if problem.stationary else [(first, "first_z"), (later, "state_z")]
-    parts = [(np.flatnonzero(x), name) for x, name in names if x.any()]
+    parts = [(np.flatnonzero(x & ~known), name) for x, name in names if (x & ~known).any()]
     offset = constant(np.log(initial.scale)[data.node_series] * first)
+    if law.share is not None:
+        offset = offset + drift
     if declared.any():
         offset = offset + grid.log_initial(initial.given & data.present, latent=True) * constant(1.0 * declared)
     z = scatter([(at, blueprint.standard(pm.Flat, name, len(at))) for at, name in parts], later.shape, 0.0)
-    if problem.linear_and_normal:
+    if parts and _is_normal(grid):
         blueprint.detached = blueprint.free[-1]
 
     guiding, constants = Guiding(grid, process_variance, scatter_variance), np.arange(span) == span - 1
     lines = lines_along(grid, guiding.path).ravel()
     lines = scatter([(np.flatnonzero(np.repeat(begins == 0, span)), lines)], (nodes, width, span), 0.0)
-    lines = (lines + offset[..., None] * constant(1.0 * constants)).reshape((nodes, width * span))
-    variance = noise**2 * constant(data.durations[:, None] * later)
+    lines = law.remembering(lines + offset[..., None] * constant(1.0 * constants))
+    span += width * problem.options.autocorrelation
+    lines, constants = lines.reshape((nodes, width * span)), np.arange(span) == span - 1
+    variance = noise**2 * unforeseen * constant(data.durations[:, None] * later)
     if problem.stationary:
         moments, placed = settled(problem.entry, grid.values, noise, width, lags), later
         looked, offset, logp = run_in(data, *moments, z, (lines, variance, information, weighted))
@@ -66,22 +86,30 @@ def hidden_states(grid: Grid, spread: Any) -> Any:
         variance, placed = variance + constant(initial.defaults.flat[0].values[1] ** 2 * first), first | later
         looked, logp = Lookahead()(lines, variance, information, weighted)[0], 0.0
     pulls, left = looked[:, : width * span].reshape((nodes, width, span)), looked[:, width * span :]
-    free = np.flatnonzero(placed)
+    free, (z, mixing) = np.flatnonzero(placed), law.mixed(z, counted)
     variance, left = variance.ravel()[free], left.ravel()[free]
     deviation = scatter([(free, pt.sqrt(variance * left))], later.shape, 0.0) * z
-    pulls = (pulls - deviation[..., None] * constant(1.0 * constants)).reshape((nodes, width * span))
-    followed = grid.follow(guiding.steadied(pulls, lines) if width * lags == 1 else pulls, offset)
+    pulls = law.with_last_moves(pulls - deviation[..., None] * constant(1.0 * constants)).reshape((nodes, -1))
+    followed = grid.follow(guiding.steadied(pulls, lines) if span == 2 else pulls, offset)
     moves, states = followed[:, :width].ravel()[free], followed[:, width:]
 
     # Each move's normal density, times the Jacobian.
-    terms = -0.5 * (moves**2 / variance + np.log(2 * np.pi))
+    plain = np.ones(len(free)) if is_independent(problem.options) else 1.0 * first[placed]
+    terms = -0.5 * (moves**2 / variance * constant(plain) + np.log(2 * np.pi))
     if problem.maximum_likelihood:
         # The first state then has a flat density.
         terms = pt.switch(later[placed], terms, 0.5 * pt.log(variance))
-    pm.Potential("process", logp + (terms + 0.5 * pt.log(left)).sum())
+    terms = terms + 0.5 * (pt.switch(known[placed], -pt.log(variance), pt.log(left)) if known.any() else pt.log(left))
+    if not is_independent(problem.options):
+        shocks = (scatter([(free, moves)], later.shape, 0.0) + drift) / size * constant(1.0 * later)
+        logp = logp + mixing + law.log_density(shocks) + 0.5 * pt.log(unforeseen.ravel()[np.flatnonzero(later)]).sum()
+    pm.Potential("process", logp + terms.sum())
     if not problem.entry.log_linear:
         blueprint.lesson = guiding.lesson(states)
     shear_noises(blueprint)
-    shear_level(grid, process_variance, scatter_variance)
+    among, of_effects = shear_effects(grid, process_variance, scatter_variance)
+    shear_level(grid, process_variance, scatter_variance, among)
+    blueprint.shears += of_effects
+    shear_memory(blueprint, law.rho)
     blueprint.pace = _FEW_SPECIES if width <= FEW else _MANY_SPECIES
     return states

@@ -18,7 +18,7 @@ from zoo.plots import BANDS, Names, kind
 from zoo.plots.catalogue import OF_ANY_FIT, OF_PAIRS
 from zoo.plots.checks import replicates
 from zoo.plots.style import BLUE, DRAWS, GREY, PALETTE, bands, chosen, colour, legend, panels, plain, points
-from zoo.problem import Draws, detection_limits
+from zoo.problem import Draws
 
 _MOST_PANELS, _SMOOTH = 20, 200
 
@@ -89,7 +89,9 @@ def _banded(results: SeriesResults, series: Names, species: Names, steps: int, c
     found = list(tracks(results, draws, series, species, steps, conditions))
     figure, axes = panels(len(found), 1 if len(found) <= 3 else None, size=(3.3, 2.2))
     for ax, track in zip(axes, found, strict=True):
-        new = np.vstack([problem.scatter(rng, track.expected, draws, [track.species]) for _ in range(10)])
+        own = np.array([track.species])
+        spread = problem.dispersion_at(draws, own, data.last_noise_offsets(np.array([track.series]), own))
+        new = np.vstack([problem.scatter_at(rng, track.expected, draws, own, spread) for _ in range(10)])
         bands(ax, track.times, track.expected, new)
         points(ax, track.count_times, track.counts)
         if steps:
@@ -134,8 +136,8 @@ def trajectories(results: SeriesResults, series: Names = None, species: Names = 
 def residuals(results: SeriesResults, species: Names = None) -> Figure:
     """Randomised quantile residuals, which are standard normal under any family if the model is right."""
     data, made = results.problem.data, replicates(results, 1000)
-    if results.problem.family.censors_zeros and not data.observed.all():
-        made = np.where(made < detection_limits(data.observed, data.observed_species), 0, made)
+    if results.problem.family.censors_zeros and results.problem.has_true_zeros and not data.observed.all():
+        made = np.where(made < results.problem.limits[data.observed_species], 0, made)
     below, tied = (made < data.observed).sum(axis=0), (made == data.observed).sum(axis=0)
     z = special.ndtri((below + results.rng().uniform(size=len(tied)) * (tied + 1)) / (len(made) + 1))
     times, series = (data.clock.user_time(data.node_time[data.observed_node]), data.observed_series)

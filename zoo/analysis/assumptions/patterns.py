@@ -1,0 +1,82 @@
+"""Whether residuals have a pattern: a bend, which is `shape`, or runs through time."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from zoo.analysis.assumptions import LEVEL, Exhibit, Finding, stated
+from zoo.analysis.assumptions.remedies import refit, related_model
+from zoo.analysis.assumptions.residuals import Residuals, band, rank_test
+
+# Smaller departures change no conclusion, however surely a large table shows them.
+_EXPLAINED, _CORRELATED = 0.02, 0.1
+_LAGS, _BINS, LEAST = 5, 10, 8
+
+
+def _bends(x: np.ndarray) -> np.ndarray:
+    """Orthonormal curves up to a cubic in the ranks of `x`."""
+    ranks = stats.rankdata(x) / len(x) - 0.5
+    powers = ranks[:, None] ** np.arange(1, 4)
+    left, sizes, _ = np.linalg.svd(powers - powers.mean(axis=0), full_matrices=False)
+    return left[:, sizes > 1e-8]
+
+
+def _binned(z: np.ndarray, x: np.ndarray, across: str) -> Exhibit:
+    bins = np.unique((stats.rankdata(x, "min") - 1) * _BINS // len(x), return_inverse=True)[1]
+    means = pd.get_dummies(bins).to_numpy(float) / np.bincount(bins)
+    return Exhibit(x @ means, z[0] @ means, across, "mean residual", band(z @ means))
+
+
+def shape(residuals: Residuals, along: Mapping[str, np.ndarray]) -> Finding | None:
+    """`along` has, under its name, each thing with which residuals might bend."""
+    statistics, places = {}, {}
+    for who, own in residuals.by_species(LEAST).items():
+        z = residuals.z[:, own] - residuals.z[:, own].mean(axis=1, keepdims=True)
+        for name, values in along.items():
+            x, key = values[residuals.rows[own]], f"Residuals{who} bend with {name}"
+            statistics[key] = np.sqrt(((z @ _bends(x)) ** 2).sum(axis=1) / (z**2).sum(axis=1))
+            places[key] = own, x, name + f" (residuals{who})" * bool(who)
+    if not statistics:
+        return None
+    chance, worst = rank_test(statistics)
+    explained, (own, x, across) = statistics[worst][0] ** 2, places[worst]
+    holds = chance > LEVEL or explained < _EXPLAINED
+    said = f"Residuals do not clearly bend with {' or '.join(along)}"
+    said = said if holds else f"{worst}, which explains {explained:.0%} of their variance"
+    remedy = refit(related_model(residuals.problem))
+    return Finding("shape", holds, f"{said} ({stated(chance)}).", remedy, _binned(residuals.z[:, own], x, across))
+
+
+def autocorrelations(z: np.ndarray, chains: np.ndarray) -> np.ndarray:
+    """(row of `z`, lag). Its columns are in order within each of the `chains`, which follow each other."""
+    found, total = [], (z**2).mean(axis=1)
+    for lag in range(1, _LAGS + 1):
+        if (pairs := np.flatnonzero(chains[lag:] == chains[:-lag])).size >= LEAST - 1:
+            found.append(np.einsum("ij,ij->i", z[:, pairs], z[:, pairs + lag]) / len(pairs) / total)
+    return np.array(found).reshape(-1, len(z)).T
+
+
+def by_lag(correlations: np.ndarray) -> Exhibit:
+    lags = [str(lag + 1) for lag in range(correlations.shape[1])]
+    return Exhibit(lags, correlations[0], "observations apart", "correlation of residuals", band(correlations))
+
+
+def independence(correlations: np.ndarray, remedy: str, what: str) -> Finding | None:
+    if not correlations.size:
+        return None
+    size = np.sqrt((correlations**2).sum(axis=1))
+    chance, _ = rank_test({"first": abs(correlations[:, 0] - correlations[1:, 0].mean()), "all": size})
+    lag = int(abs(correlations[0]).argmax())
+    holds, lag = chance > LEVEL or abs(correlations[0, lag]) < _CORRELATED, lag * (chance <= LEVEL)
+    apart = f"{lag + 1} apart" if lag else "from one to the next"
+    said = f"{what} have a correlation of {np.clip(correlations[0, lag], -1, 1):.2f} {apart}"
+    said += (
+        ", which chance can explain"
+        if chance > LEVEL
+        else ", which is slight"
+        if holds
+        else ", so the intervals are wrong"
+    )
+    return Finding("independence", holds, f"{said} ({stated(chance)}).", remedy, by_lag(correlations))

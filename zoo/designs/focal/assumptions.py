@@ -1,0 +1,28 @@
+"""The assumptions of independent rows."""
+
+from zoo.analysis.assumptions import Finding
+from zoo.analysis.assumptions.pairs import of_pairs
+from zoo.analysis.assumptions.patterns import shape
+from zoo.analysis.assumptions.residuals import Residuals, nudged, without_states
+from zoo.analysis.assumptions.scatter import dispersion, zeros
+from zoo.designs.focal.data import FocalResults
+from zoo.problem import Rng
+
+
+def residuals_of(results: FocalResults, rng: Rng) -> Residuals:
+    moved = nudged(results, ("rho",) * results.problem.in_runs)
+    return without_states(results, moved, results.problem.expected(moved.draws), rng)
+
+
+def of_rows(results: FocalResults, residuals: Residuals, rng: Rng) -> list[Finding | None]:
+    data = results.problem.data
+    return [
+        dispersion(residuals, data.roles.get(data.DENSITY)),
+        zeros(residuals.foresight, rng),
+        shape(residuals, {data.DENSITY: data.density.sum(axis=1)}),
+        *of_pairs(results, residuals),
+    ]
+
+
+def assumptions(results: FocalResults, rng: Rng) -> list[Finding | None]:
+    return of_rows(results, residuals_of(results, rng), rng)

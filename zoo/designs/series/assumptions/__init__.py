@@ -1,0 +1,77 @@
+"""The assumptions of censuses."""
+
+import numpy as np
+
+from zoo.analysis.assumptions import LEVEL, Finding, stated
+from zoo.analysis.assumptions.pairs import of_pairs
+from zoo.analysis.assumptions.patterns import autocorrelations, by_lag, independence, shape
+from zoo.analysis.assumptions.remedies import refit, related_model
+from zoo.analysis.assumptions.residuals import Residuals, nudged, rank_test, without_states
+from zoo.analysis.assumptions.scatter import dispersion, zeros
+from zoo.designs.series.assumptions import regulation as walks
+from zoo.designs.series.assumptions.filtering import one_step_residuals
+from zoo.designs.series.assumptions.sites import sites_alike, sites_independent, with_shared_years
+from zoo.designs.series.data import SeriesProblem, SeriesResults
+from zoo.designs.series.parameters import usual_family
+from zoo.designs.series.simulation import with_hidden
+from zoo.problem import Rng
+
+
+def _along_the_path(results: SeriesResults, rng: Rng) -> Residuals:
+    problem, moved = results.problem, nudged(results, ("initial",))
+    return without_states(results, moved, problem.expected(with_hidden(problem, moved.draws, rng)), rng)
+
+
+def _process_noise(
+    problem: SeriesProblem, z: np.ndarray, chains: np.ndarray, correlations: np.ndarray
+) -> Finding | None:
+    """Noise that the path lacks leaves runs, and sums of residuals that wander far from zero."""
+    if not correlations.size:
+        return None
+    wander = sum(
+        (own[:, ::-1].cumsum(axis=1) ** 2).sum(axis=1) for own in np.split(z, np.flatnonzero(np.diff(chains)) + 1, 1)
+    )
+    statistics = {"next": correlations[:, 0], "near": correlations[:, :2].sum(axis=1)}
+    chance, _ = rank_test(statistics | {"far": np.log(wander / (z**2).sum(axis=1))})
+    runs = "stay on one side of the fitted path for long runs" if chance <= LEVEL else "keep to the fitted path"
+    said = f"The counts {runs} (autocorrelation {min(correlations[0, 0], 1):.2f}, {stated(chance)})"
+    wider = usual_family(
+        problem.entry, problem.options.model_copy(update={"process_noise": True}), problem.maximum_likelihood
+    )
+    family = {"observation": wider} if problem.options.observation == "poisson" and wider == "negative_binomial" else {}
+    said += "." if chance > LEVEL else ", so the intervals are too narrow."
+    return Finding("process_noise", chance > LEVEL, said, refit(process_noise=True, **family), by_lag(correlations))
+
+
+def _for_runs(problem: SeriesProblem, correlations: np.ndarray) -> str:
+    """A second lag can make cycles, which noise in runs cannot."""
+    options, has_lags = problem.options, any(x.option == "lags" for x in problem.entry.parameters.values())
+    if options.lags > 1 or (options.autocorrelation and not has_lags):
+        return refit(related_model(problem), autocorrelation=True)
+    if options.autocorrelation or (has_lags and correlations.size and correlations[0, 1:].min(initial=0) < -0.25):
+        return refit(lags=2, **{"autocorrelation": False} if options.autocorrelation else {})
+    return refit(autocorrelation=True)
+
+
+def assumptions(results: SeriesResults, rng: Rng) -> list[Finding | None]:
+    problem, data, noisy = results.problem, results.problem.data, results.problem.options.process_noise
+    residuals = one_step_residuals(results, rng) if noisy else _along_the_path(results, rng)
+    chances = walks.chances(problem, rng) if problem.entry.has_equilibrium else np.ones(len(data.species))
+    found = [walks.regulation(problem, chances), sites_alike(results, chances <= LEVEL, rng)]
+    found += [zeros(residuals.foresight, rng), *of_pairs(results, residuals)]
+    if not len(residuals.rows):
+        return found
+    if noisy:
+        found.append(sites_independent(problem, residuals))
+        residuals = with_shared_years(residuals, data, rng)
+    order = np.argsort(data.populations[residuals.rows], kind="stable")
+    z, chains = residuals.z[:, order], data.populations[residuals.rows][order]
+    correlations, times = autocorrelations(z, chains), data.node_time[data.observed_node] * 1.0
+    if noisy:
+        found.append(independence(correlations, _for_runs(problem, correlations), "One-step residuals"))
+    else:
+        found.append(_process_noise(problem, z, chains, correlations))
+    zigzag = (-correlations[:, 0] if correlations.size else np.zeros(len(z))) if noisy else None
+    along = {"density": residuals.foresight.median / data.effort, "time": times - times.min()}
+    numbered = data.clock.user_time(times[:1]).dtype.kind in "if"
+    return [*found, dispersion(residuals, data.roles["time"] if numbered else None, zigzag), shape(residuals, along)]

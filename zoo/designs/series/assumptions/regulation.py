@@ -1,0 +1,123 @@
+"""Whether the counts rule out unregulated growth or decline.
+
+A regulated model's own interval cannot say: fitted to a random walk, it nearly always finds some regulation. So the
+counts are tested directly. The statistic is the odds of a range of regulated paths against a range of walks, whatever
+their level and scale. Its p-value is the largest that any of several simulated walks gives.
+"""
+
+import itertools
+import json
+from functools import lru_cache
+
+import numpy as np
+from scipy import linalg
+from scipy.special import logsumexp
+
+from zoo.analysis.assumptions import Exhibit, Finding, stated
+from zoo.analysis.assumptions.remedies import refit
+from zoo.designs.series.data import SeriesProblem
+from zoo.designs.series.walks import SHORTEST, Record, of_changes, records, walk
+from zoo.errors import listing
+from zoo.problem import Rng
+
+LEVEL = 0.05
+# Variances of counting error, over that of the process noise. With no bound on it, nothing could be ruled out: any
+# steady series might be a population that never changes, counted badly.
+RATIOS = (0.0, 1.0, 4.0)
+# Drifts, in units of the process noise.
+_DRIFTS, _DRIFT_WIDTHS = (0.0, 0.3, 1.0), (0.3, 1.5, 8.0)
+# A regulated path: how much of a departure is left after a step, how far it turns, and how far off it may start.
+_PATHS = (
+    (0.5, np.pi, 0),
+    *((memory, 0, 0) for memory in (0.0, 0.3, 0.55, 0.75, 0.88)),
+    *((memory, 0, 300) for memory in (0.3, 0.6, 0.8)),
+    *((0.9, 2 * np.pi / period, 0) for period in (5, 10, 20)),
+)
+_WALKS, _LONGEST, _MOST_SERIES = 300, 100, 40
+
+
+def _covariances(times: np.ndarray, ratios: tuple[float, ...]) -> list[np.ndarray]:
+    """Of the changes: under each regulated path, and then under each walk."""
+    apart, gaps, found = abs(times[:, None] - times), np.diff(times), []
+    for (memory, turn, start), ratio in itertools.product(_PATHS, ratios):
+        fading = memory**times
+        states = memory**apart * np.cos(turn * apart) / (1 - memory**2) + start * np.outer(fading, fading)
+        found.append(of_changes(states + (ratio + 1e-6) * np.eye(len(times))))
+    return found + [walk(gaps, ratio) + width**2 * np.outer(gaps, gaps) for ratio in ratios for width in _DRIFT_WIDTHS]
+
+
+def _evidence(whiteners: list[np.ndarray], changes: np.ndarray) -> np.ndarray:
+    """(covariance, row of `changes`): the log likelihood, with the scale integrated out."""
+    squares = np.array([np.square(changes @ own.T).sum(axis=1) for own in whiteners])
+    volumes = np.array([np.log(np.diag(own)).sum() for own in whiteners])
+    return volumes[:, None] - changes.shape[1] / 2 * np.log(np.maximum(squares, 1e-300))
+
+
+@lru_cache(8)
+def _prepared(times: tuple[float, ...], ratios: tuple[float, ...]) -> tuple[list[np.ndarray], np.ndarray]:
+    """For censuses at these times: each covariance's whitener, and (covariance, kind of walk, walk) evidence."""
+    gaps, rng, eye = np.diff(times), np.random.default_rng(0), np.eye(len(times) - 1)
+    roots = np.linalg.cholesky(_covariances(np.array(times), ratios))
+    whiteners = [linalg.solve_triangular(root, eye, lower=True, check_finite=False) for root in roots]
+    steps, errors = np.sqrt(gaps) * rng.normal(size=(_WALKS, len(gaps))), np.diff(rng.normal(size=(_WALKS, len(times))))
+    walks = np.vstack([steps + drift * gaps + ratio**0.5 * errors for ratio in ratios for drift in _DRIFTS])
+    return whiteners, _evidence(whiteners, walks).reshape(len(whiteners), -1, _WALKS)
+
+
+def chance_of_walks(own: list[Record], exact: bool, rng: Rng) -> float:
+    """The p-value of one species' records. With `exact` counts, walks have no counting error."""
+    ratios, seen, made = RATIOS[: 1 if exact else None], np.zeros(()), np.zeros(())
+    for record in sorted(own, key=lambda record: -len(record.logs))[:_MOST_SERIES]:
+        # Thinning keeps a long record's span, which is what shows weak regulation.
+        kept = slice(None, None, -(-len(record.logs) // _LONGEST))
+        times, logs = record.times[kept], record.logs[kept]
+        if len(logs) >= SHORTEST and np.ptp(logs):
+            times = np.maximum.accumulate((times - times[0]) / np.median(np.diff(times)))
+            whiteners, walks = _prepared(tuple(times.round(9)), ratios)
+            seen, made = seen + _evidence(whiteners, np.diff(logs)[None]), made + walks[..., rng.permutation(_WALKS)]
+    if not seen.ndim:
+        return 1.0
+    count = len(_PATHS) * len(ratios)
+    real, chance = (logsumexp(x[:count], axis=0) - logsumexp(x[count:], axis=0) for x in (seen, made))
+    return float(((chance >= real).sum(axis=1).max() + 1) / (_WALKS + 1))
+
+
+def _remedy(problem: SeriesProblem, species: str) -> str:
+    data = problem.data
+    if len(data.species) == 1:
+        return refit("exponential")
+    if "species" not in data.roles:
+        return refit("exponential", columns={"abundance": species})
+    column, name = (json.dumps(text, ensure_ascii=False) for text in (data.roles["species"], species))
+    return refit("exponential", f"data=fit.data[fit.data[{column}].astype(str) == {name}]")
+
+
+def chances(problem: SeriesProblem, rng: Rng) -> np.ndarray:
+    """The p-value of each species."""
+    every = records(problem.data)
+    each = enumerate(problem.exact)
+    return np.array([chance_of_walks([x for x in every if x.species == i], bool(exact), rng) for i, exact in each])
+
+
+def regulation(problem: SeriesProblem, found: np.ndarray) -> Finding | None:
+    """Where species drive each other along a path, one's own counts need not look regulated, so there is no check."""
+    data, entry, worst = problem.data, problem.entry, int(found.argmax())
+    if not entry.has_equilibrium or (len(found) > 1 and (entry.species.roles or not problem.options.process_noise)):
+        return None
+    holds = found[worst] <= LEVEL
+    who = f" of {listing(np.array(data.species)[(found > LEVEL) | holds], 4)}" * (len(found) > 1)
+    blurred = not problem.exact.all()
+    if holds:
+        said = f"The counts{who} are held in more than unregulated growth or decline would leave them ({stated(found[worst])})"
+        said += ", unless counting error is over twice the process noise" * blurred
+    else:
+        said = f"The counts{who} do not rule out unregulated growth or decline ({stated(found[found > LEVEL].min())})"
+        said += ": they cannot tell regulation from chance and counting error, which mimic it" * blurred
+    own = [x for x in records(data) if x.species == worst]
+    before, growth = (
+        np.hstack([[], *(x.logs[:-1] for x in own)]),
+        np.hstack([[], *(np.diff(x.logs) / np.diff(x.times) for x in own)]),
+    )
+    across = "count" + f" of {data.species[worst]}" * (len(found) > 1)
+    exhibit = Exhibit(np.exp(before), growth, across, "log growth to the next count", log_x=True)
+    return Finding("regulation", holds, f"{said}.", _remedy(problem, data.species[worst]), exhibit)

@@ -1,0 +1,56 @@
+"""The assumptions of recruitment: those of any rows, and that year classes are independent."""
+
+import numpy as np
+
+from zoo.analysis.assumptions import Finding
+from zoo.analysis.assumptions.patterns import autocorrelations, independence
+from zoo.analysis.assumptions.remedies import in_formula, refit, with_term
+from zoo.analysis.assumptions.residuals import Residuals
+from zoo.designs.focal.assumptions import of_rows, residuals_of
+from zoo.designs.focal.data import FocalProblem, FocalResults
+from zoo.designs.stock_recruit.data import repeats, steps_of, time_column
+from zoo.errors import ZooError, held_warnings
+from zoo.problem import Rng
+
+
+def _times(problem: FocalProblem, column: str | None) -> np.ndarray | None:
+    """Without a column of times, rows are taken to be in order of time, unless they are in order of stock."""
+    data, kept = problem.data, problem.table.part(problem.data.row)
+    if column is None:
+        rises = np.sign(np.diff(data.density[:, 0]))
+        return None if abs(rises.sum()) >= 0.8 * abs(rises).sum() else data.row.astype(float)
+    try:
+        with held_warnings():
+            steps = steps_of(kept, column, kept)
+    except ZooError:
+        return None
+    return None if np.isnan(steps).any() or repeats(np.column_stack([data.group, steps])).any() else steps
+
+
+def _remedy(problem: FocalProblem, column: str | None) -> str:
+    options, takers = problem.options, [name for name, x in problem.entry.parameters.items() if x.covariates]
+    if options.autocorrelation and column and takers:
+        return with_term(problem, takers[0], in_formula(column))
+    changes: dict[str, object] = {"autocorrelation": True}
+    changes |= {"observation": "lognormal"} if options.observation != "lognormal" else {}
+    changes |= {"zero_inflation": True} if not problem.data.observed.all() else {}
+    changes |= {"detection_limit": None} if options.detection_limit is not None else {}
+    if column is None:
+        return refit(**changes)[:-1] + ", data=fit.data.assign(time=range(len(fit.data))))"
+    return refit(**changes)
+
+
+def _independence(problem: FocalProblem, residuals: Residuals) -> Finding | None:
+    column = time_column(problem.table, problem.data.roles)
+    if (times := _times(problem, column)) is None:
+        return None
+    stocks = problem.data.group[residuals.rows]
+    order = np.lexsort((times[residuals.rows], stocks))
+    what = "Recruitment's residuals" + (", in the order of the rows," if column is None else "")
+    return independence(autocorrelations(residuals.z[:, order], stocks[order]), _remedy(problem, column), what)
+
+
+def assumptions(results: FocalResults, rng: Rng) -> list[Finding | None]:
+    residuals = residuals_of(results, rng)
+    runs, others = _independence(results.problem, residuals), of_rows(results, residuals, rng)
+    return [runs, *others]
