@@ -370,10 +370,11 @@ class Fit:
         problem, table = (self._results.problem, intervals.summary(self._results, 0.9).dropna(axis=1, how="all"))
         count, method = len(problem.data.observed), self._results.settings.method
         heading = f"{problem.entry.title}, fitted to {count:,} observations by {method}"
+        return f"{heading}\n{format_table(table, 40)}\n{self._verdict()}"
+
+    def _verdict(self) -> str:
         converged, *remarks = str(self.diagnostics).split("\n")
-        return "\n".join(
-            [heading, format_table(table, 40), converged, assumptions.headline(self._assumptions), *remarks]
-        )
+        return "\n".join([converged, assumptions.headline(self._assumptions), *remarks])
 
 
 def with_warnings(results: Results) -> Fit:

@@ -208,6 +208,7 @@ class Model:
         *,
         params: Mapping[str, Any] | None = None,
         fits: int = 100,
+        default_fits: int | None = None,
         seed: int | None = None,
         executor: Any = None,
         workers: int | None = None,
@@ -227,6 +228,8 @@ class Model:
             of them, unless `priors` says otherwise.
         fits : int
             How many data sets to simulate and fit.
+        default_fits : int, optional
+            How many more to fit as you would, with the default priors and family. See `Calibration.default_fits`.
         seed : int, optional
             One seed gives one result, wherever the fits run.
         executor, workers, scheduler : optional
@@ -249,8 +252,9 @@ class Model:
 
         check_workers(executor, workers, scheduler)
         count, seed = whole_number("fits", fits, 10_000), check_options(Settings, {"seed": seed}).seed
+        further = 0 if default_fits is None else whole_number("default_fits", default_fits, 10_000)
         place = {"executor": executor, "workers": workers, "scheduler": scheduler, "progress": progress}
-        result = calibrate(self._entry, *_design(data, params, options), count, seed, place, out)
+        result = calibrate(self._entry, *_design(data, params, options), count, further, seed, place, out)
         if not result.passed:
             warn(" ".join(result._verdict()))
         return result

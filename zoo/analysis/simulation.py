@@ -167,7 +167,10 @@ def stage(entry: Entry, table: Table | None, params: Mapping[str, Any], options:
 
 
 def simulate(entry: Entry, table: Table | None, params: Mapping[str, Any], options: Options, rng: Rng) -> pd.DataFrame:
-    problem, truth = stage(entry, table, params, options)
+    return simulated_table(*stage(entry, table, params, options), rng)
+
+
+def simulated_table(problem: Problem, truth: Draws, rng: Rng) -> pd.DataFrame:
     data, frame = problem.data, problem.table.frame.copy()
     values = observe(problem, truth, rng)[0][0]
     if not np.isfinite(values).all():
@@ -179,9 +182,9 @@ def simulate(entry: Entry, table: Table | None, params: Mapping[str, Any], optio
         column[data.row[responses == name]] = values[responses == name]
         whole = problem.family.counts and (column < 2**53).all()
         frame[name] = column.astype(np.int64) if whole else column
-    truth |= derived(problem, truth)
+    truth = truth | derived(problem, truth)
     known = {name: q.dims for name, q in _simulated_quantities(problem).items()}
     dims = all_dims(known, {name: x[None] for name, x in truth.items()})
     true_values = {name: float(x) for name, x in elements(problem, truth, dims).iloc[0].items()}
-    frame.attrs = {"model": entry.name, "truth": true_values, "checksum": _checksum(frame)}
+    frame.attrs = {"model": problem.entry.name, "truth": true_values, "checksum": _checksum(frame)}
     return frame

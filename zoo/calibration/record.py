@@ -27,9 +27,15 @@ class Trial(Record):
 
 
 class Estimate(Record):
-    """An ordinary fit to data from fixed true values: each parameter's lower end, median and upper end."""
+    """An ordinary fit to data from known true values: each parameter's lower end, median and upper end.
+
+    `truth` has those values where they differ from fit to fit. `failed` are among the `checked` assumptions.
+    """
 
     intervals: dict[str, tuple[float, float, float]] = {}
+    truth: dict[str, float] = {}
+    checked: int = 0
+    failed: list[str] = []
     mixed: bool = True
     error: str = ""
 
@@ -47,6 +53,7 @@ class Stored(Record):
     truth: dict[str, float] = {}
     trials: dict[int, Trial] = {}
     estimates: dict[int, Estimate] = {}
+    defaults: dict[int, Estimate] = {}
 
 
 def digest(content: Any) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from zoo.calibration import uniformity
+from zoo.calibration import defaults, uniformity
 from zoo.calibration.record import Stored
 from zoo.errors import ZooError, listing, plural
 
@@ -98,6 +98,19 @@ class Calibration:
         columns = ["true", "estimate", "width", "relative_width", "error", "hold"]
         return pd.DataFrame(list(rows.values()), pd.Index(rows, name="parameter"), columns)
 
+    def default_fits(self) -> pd.DataFrame:
+        """How the ordinary fit does, with its default priors and family, over a spread of true values.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each parameter: the share of 90% intervals that held the truth, the median error as `bias`, and the
+            median width. The last two are shares of the typical true value.
+        """
+        if not self._stored.defaults:
+            raise ZooError("No default fits were run. Ask for some, as in calibrate(default_fits=30).")
+        return defaults.coverage(self._stored.defaults.values())
+
     def plot(self) -> "Figure":
         """Each quantity's ECDF of ranks, less the uniform one. A line that leaves the band has failed."""
         from zoo.plots.calibration import rank_ecdf
@@ -141,4 +154,8 @@ class Calibration:
     def __repr__(self) -> str:
         tables = [self._table, *([self.precision()] if self._stored.estimates else [])]
         shown = [x.rename_axis(None).to_string(float_format="{:.3g}".format, max_rows=60) for x in tables]
-        return "\n".join(["\n\nThe precision of this design:\n".join(shown), "", *self._verdict()])
+        lines = ["\n\nThe precision of this design:\n".join(shown), "", *self._verdict()]
+        if fits := list(self._stored.defaults.values()):
+            table = self.default_fits().rename_axis(None).to_string(float_format="{:.2f}".format, max_rows=60)
+            lines += ["", "The default fit:", table, *defaults.in_words(fits)]
+        return "\n".join(lines)

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.analysis.simulation import simulate, stage
+from zoo.analysis.simulation import implied_options, simulate, stage
 from zoo.calibration import record, trials
 from zoo.calibration.record import Estimate, Stored, Trial
 from zoo.calibration.result import Calibration
 from zoo.calibration.stated import with_stated_prior
+from zoo.calibration.trials import CANDIDATES
 from zoo.data import Table
 from zoo.errors import ZooError, listing, warn
 from zoo.inference.fitting import library_versions, prior_sampler
@@ -27,7 +28,10 @@ from zoo.report.exhibits import as_image
 from zoo.runtime.files import writable_folder, write_whole
 from zoo.runtime.workers import run_jobs
 
-CANDIDATES, MOST_ESTIMATES = 50, 20
+MOST_ESTIMATES = 20
+# A folder from before these options resumes while they have the values that it was run with.
+_LATER = {"zero_inflation": False, "detection_limit": None, "autocorrelation": False, "correlated_noise": None}
+_LATER |= {"stationary": True, "pair_slopes": False}
 
 
 def _earlier(folder: Path | None, model: str) -> Stored | None:
@@ -51,6 +55,7 @@ def calibrate(
     params: Mapping[str, Any],
     options: Options,
     fits: int,
+    defaults: int,
     seed: int | None,
     place: dict[str, Any],
     out: str | os.PathLike[str] | None,
@@ -63,6 +68,7 @@ def calibrate(
     if design is not None and (borrowed := [name for name in truth if name not in named]):
         warn(f"The example's values stand in for {listing(borrowed)}, which sway precision. Give yours in params=.")
     settled = staged.options.model_copy(update={"priors": options.priors, "interactions": options.interactions})
+    asked = implied_options(entry, options, params).model_copy(update={"columns": settled.columns})
 
     def simulated(*stream: int) -> pd.DataFrame:
         return simulate(entry, design, params, options, np.random.default_rng([seed, *stream]))
@@ -74,7 +80,8 @@ def calibrate(
     draw, known = prior_sampler(problem)
     prior = completed(problem, draw(np.random.default_rng(seed), CANDIDATES), 1)
     dims = all_dims(known, {name: x[None] for name, x in prior.items()})
-    plan = record.digest([problem.table.frame.to_csv(), settled.model_dump(), pilot.attrs["truth"], seed])
+    said = {key: x for key, x in settled.model_dump().items() if key not in _LATER or x not in (None, _LATER[key])}
+    plan = record.digest([problem.table.frame.to_csv(), said, pilot.attrs["truth"], seed])
     if earlier and earlier.plan != plan:
         raise ZooError(f"{out} holds a calibration with another design, options or seed. Choose another folder.")
     stored = earlier or Stored(
@@ -94,7 +101,9 @@ def calibrate(
         jobs["trials", i] = (trials.trial, problem, candidates, dims, stored.quantities, [seed, 2, i])
     for i in sorted(set(range(0 if design is None else min(fits, MOST_ESTIMATES))) - set(stored.estimates)):
         table = Table(simulated(3, i), "The design")
-        jobs["estimates", i] = (trials.estimate, entry, table, settled, dims, [seed, 4, i])
+        jobs["estimates", i] = (trials.estimate, entry, table, asked, [seed, 4, i])
+    for i in sorted(set(range(defaults)) - set(stored.defaults)):
+        jobs["defaults", i] = (trials.default_fit, staged, truth, asked, [seed, 5, i])
     with closing(run_jobs(operator.call, jobs, **place)) as finished:
         for (kind, i), outcome in finished:
             if isinstance(outcome, Exception):
@@ -105,6 +114,6 @@ def calibrate(
             if folder:
                 write_whole(folder / record.FILE, stored.model_dump_json(exclude_defaults=True).encode() + b"\n")
     result = Calibration(entry.title, stored)
-    if folder and (jobs or not (folder / record.FIGURE).exists()):
+    if folder and (any(kind == "trials" for kind, _ in jobs) or not (folder / record.FIGURE).exists()):
         write_whole(folder / record.FIGURE, as_image(result.plot(), "webp", 1300))
     return result

@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from zoo.problem import Draws, Problem, Quantity, truncated
+from zoo.problem import Draws, Problem, Quantity, Rng, truncated
 from zoo.registry.distributions import Prior
 from zoo.registry.entry import Structure
 
@@ -29,6 +29,16 @@ def _around(quantity: Quantity, values: np.ndarray) -> Quantity:
             priors[at], scale[at] = Prior("Normal", (float(np.sign(value)), SPREAD)), abs(value)
     defaults = np.where(quantity.given, quantity.defaults, priors)
     return replace(quantity, priors=priors, defaults=defaults, scale=scale)
+
+
+def spread_around(problem: Problem, truth: Draws, rng: Rng) -> Draws:
+    """One draw of true values, each within about `SPREAD` of its own."""
+    return {
+        name: np.where(x == 0, 0, _around(problem.quantities[name], x[0]).draw(rng, 1))
+        if name in problem.quantities
+        else x
+        for name, x in truth.items()
+    }
 
 
 def with_stated_prior(problem: Problem, truth: Draws) -> Problem:

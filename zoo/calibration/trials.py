@@ -1,17 +1,21 @@
 """One simulation and one fit. These run on the workers."""
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from zoo.analysis.assumptions import failed
 from zoo.analysis.export import pointwise_log_likelihood
-from zoo.analysis.simulation import observe
+from zoo.analysis.simulation import observe, simulated_table
 from zoo.calibration.record import Estimate, Trial
+from zoo.calibration.stated import spread_around
 from zoo.calibration.uniformity import RANKS
 from zoo.data import Table
 from zoo.errors import ZooError, held_warnings
-from zoo.inference.fitting import mixed_roughly, refit
+from zoo.inference.fitting import mixed_roughly, quick_fit, refit
 from zoo.inference.results import Dims, elements, pooled
 from zoo.problem import Draws, Options, Problem, Settings
 from zoo.problem.preparing import prepare
@@ -19,6 +23,7 @@ from zoo.registry import Entry
 
 # A fit that ignored the data would rank every parameter perfectly. It would not rank this.
 LIKELIHOOD = "log-likelihood"
+CANDIDATES = 50
 
 
 def _usable(problem: Problem, values: np.ndarray) -> bool:
@@ -55,11 +60,27 @@ def trial(problem: Problem, candidates: Draws, dims: Dims, quantities: list[str]
     return Trial(ranks=ranks.tolist(), redrawn=redrawn, mixed=mixed_roughly(run))
 
 
-def estimate(entry: Entry, table: Table, options: Options, dims: Dims, seed: list[int]) -> Estimate:
+def estimate(entry: Entry, table: Table, options: Options, seed: list[int]) -> Estimate:
     """Fit simulated data as the user will fit the real ones, with the priors that they will have."""
     with held_warnings():
         problem = prepare(entry, table, options)
-    run = refit(problem, Settings(), np.random.default_rng(seed))
-    rows = elements(problem, pooled(run.draws), {name: own for name, own in dims.items() if name in run.draws})
-    ends = rows.quantile([0.05, 0.5, 0.95])
-    return Estimate(intervals={str(name): tuple(ends[name]) for name in ends}, mixed=mixed_roughly(run))
+    results = quick_fit(problem, np.random.default_rng(seed))
+    ends, found = results.rows().quantile([0.05, 0.5, 0.95]), results.assumptions or ()
+    intervals: dict[str, Any] = {str(name): tuple(float(f"{x:.6g}") for x in ends[name]) for name in ends}
+    return Estimate(intervals=intervals, checked=len(found), failed=failed(found), mixed=results.diagnostics.converged)
+
+
+def default_fit(staged: Problem, truth: Draws, options: Options, seed: list[int]) -> Estimate:
+    """`estimate`, at true values of its own."""
+    rng = np.random.default_rng(seed)
+    for _ in range(CANDIDATES):
+        with suppress(ZooError):
+            table = simulated_table(staged, spread_around(staged, truth, rng), rng)
+            with held_warnings():
+                data = prepare(staged.entry, Table(table, "The design"), options).data
+            if len(data.observed) == len(staged.data.observed) and _usable(staged, data.observed):
+                break
+    else:
+        raise ZooError(f"In {CANDIDATES} draws of true values, the population always blew up or was never seen.")
+    found = estimate(staged.entry, Table(table, "The design"), options, seed)
+    return found.model_copy(update={"truth": {name: float(f"{x:.6g}") for name, x in table.attrs["truth"].items()}})

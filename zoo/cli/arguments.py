@@ -128,6 +128,7 @@ def make_parser() -> argparse.ArgumentParser:
     calibrate = command("calibrate", "test a model's intervals on simulations, and the precision of a design")
     _design(calibrate)
     calibrate.add_argument("--fits", type=int, default=100, help="how many data sets to fit; 100 by default")
+    calibrate.add_argument("--default-fits", type=int, help="how many more to fit with the default priors and family")
     calibrate.add_argument("--out", metavar="DIR", help="a folder for the results and the figure; a run resumes there")
     calibrate.add_argument("--progress", action=_SWITCH, default=True, help="show a progress bar")
     _workers(calibrate.add_argument)

@@ -145,7 +145,7 @@ def run_fit(arguments: Namespace) -> int:
     summary = fit.summary(arguments.prob)
     print(format_table(summary.dropna(axis=1, how="all")), flush=True)
     # The warnings are worth repeating beside the results, after a long run.
-    _say("\n".join(x for x in str(fit.diagnostics).split("\n") if not (x.startswith("Note") and x in said)))
+    _say("\n".join(x for x in fit._verdict().split("\n") if not (x.startswith("Note") and x in said)))
     if folder:
         written = [fit.save(folder / "fit.nc"), write_whole(folder / "summary.csv", as_csv(summary, True).encode())]
         written.append(fit.report(folder / "report.html"))
@@ -211,7 +211,7 @@ def run_compare(arguments: Namespace) -> int:
 
 
 def run_calibrate(arguments: Namespace) -> int:
-    given = _options(arguments, "fits", "seed", "workers", "scheduler", "out", "progress")
+    given = _options(arguments, "fits", "default_fits", "seed", "workers", "scheduler", "out", "progress")
     with held_warnings() as held:
         result = get(arguments.name).calibrate(arguments.file, params=_params(arguments), **given)
     print(result, flush=True)

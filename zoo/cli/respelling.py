@@ -22,6 +22,7 @@ _VALUE = (
 )
 # An argument whose value is a Python name is part of a line of Python, and stays so.
 _ARGUMENT = re.compile(rf"(?<![\w\"'-])({_FLAGS})=(?:({_VALUE})|(?![\w{{\[]))")
+_REFIT = re.compile(r"Try (fit\.refit\(.*\))\.$", re.MULTILINE)
 
 
 def _words(value: Any, key: str = "") -> Iterator[str]:
@@ -53,6 +54,28 @@ def _quoted(word: str) -> str:
     return safe if safe == word or re.search(r'["$`\\!]', word) else f'"{word}"'
 
 
+def _again(match: re.Match[str]) -> str:
+    """A call of `refit`. One that passes a table, or takes an option away, is Python's alone."""
+    try:
+        call = ast.parse(match[1], mode="eval").body
+        assert isinstance(call, ast.Call)
+        names = [f"the model {ast.literal_eval(x)}" for x in call.args]
+        changes = {x.arg: ast.literal_eval(x.value) for x in call.keywords}
+    except (ValueError, SyntaxError):
+        return f"Try this in Python: {match[1]}.".replace("=", " = ")
+    added, dropped = [], []
+    for name, value in changes.items():
+        flag = _MAPPINGS.get(str(name), "--" + str(name).replace("_", "-"))
+        if isinstance(value, dict) and None in value.values():
+            dropped += [f"{flag} for {key}" for key in value]
+        elif value is None or value is False:
+            dropped.append(flag)
+        else:
+            added.append(f"{name}={value!r}")
+    ways = [" ".join(added)] * bool(added) + [f"without {', '.join(dropped)}"] * bool(dropped)
+    return f"Try {', '.join([*names, *ways])}."
+
+
 def in_flags(message: str) -> str:
     """Respell the Python arguments that a message suggests as this command's flags."""
-    return _ARGUMENT.sub(_flag, message).replace("zoo.models()", "`zoo list`")
+    return _ARGUMENT.sub(_flag, _REFIT.sub(_again, message)).replace("zoo.models()", "`zoo list`")

@@ -8,6 +8,7 @@ from urllib.parse import quote
 
 import jinja2
 
+from zoo.calibration import defaults
 from zoo.calibration.record import FIGURE, Stored
 from zoo.calibration.result import Calibration
 from zoo.gallery import structure
@@ -81,7 +82,14 @@ def _calibration(entry: Entry, stored: Stored) -> dict[str, object]:
         verdict = "passed" if passed else "FAILED"
         tests.append([str(name), f"{half:.0%}", f"{most:.0%}", f"{ranks:.2g}", f"{coverage:.2g}", verdict])
     priors = [["parameter", "prior"], *map(list, stored.priors.items())]
-    return {"verdict": result._verdict(), "tests": tests, "priors": priors, "figure": FIGURE, "stored": stored}
+    found = {"verdict": result._verdict(), "tests": tests, "priors": priors, "figure": FIGURE, "stored": stored}
+    fits = list(stored.defaults.values())
+    rows = [
+        [str(name), f"{held:.0%}", f"{bias:+.0%}", f"{width:.0%}"]
+        for name, (held, bias, width) in defaults.coverage(fits).iterrows()
+    ]
+    header = ["parameter", "in the 90% interval", "bias", "width"]
+    return found | {"defaults": rows and [header, *rows], "default_verdict": defaults.in_words(fits)}
 
 
 def page(

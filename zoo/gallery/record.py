@@ -54,6 +54,7 @@ class Outcome(Record):
     pictures: list[Picture]
     findings: list[Finding]
     versions: dict[str, str]
+    assumptions: Table = []
     credit: str = ""
     anatomy: Anatomy | None = None
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from zoo import plots
+from zoo.analysis.assumptions import RESTS
 from zoo.errors import ZooError
 from zoo.fit import Fit
 from zoo.gallery.anatomy import as_table, dissect
@@ -28,7 +29,9 @@ def _taken(function: Callable[..., Any], options: dict[str, Any], *also: str) ->
 
 def _plots(fit: Fit, showing: Showing) -> list[Plot]:
     kinds = plots.kinds(fit._results)
-    asked = [Plot(kind=x) for x in _USUAL_FIGURES if x in kinds] if showing.figures is None else showing.figures
+    asked = [Plot(kind=x) for x in _USUAL_FIGURES if x in kinds] if showing.figures is None else [*showing.figures]
+    if asked and "assumptions" in kinds and not {"assumptions", EVERY_FIGURE} & {plot.kind for plot in asked}:
+        asked.append(Plot(kind="assumptions"))
     chosen = []
     for plot in asked:
         for kind in kinds if plot.kind == EVERY_FIGURE else [plot.kind]:
@@ -60,6 +63,8 @@ def _findings(fit: Fit, showing: Showing) -> list[Finding]:
         with heard() as cautions:
             text, table = TELLERS[name](fit._results, getattr(fit, name)(**options))
         call = f"fit.{name}({', '.join(keywords(options))})"
+        # The page has just said which assumptions fail.
+        cautions = [x.partition(". ")[0] + "." if x.startswith(RESTS) else x for x in cautions]
         findings.append(Finding(name=name, call=call, text=text, table=table, cautions=cautions))
     return findings
 
@@ -98,7 +103,8 @@ def perform(job: Job) -> tuple[Outcome, dict[str, bytes]]:
         observations=len(results.problem.data.observed),
         species=len(results.problem.data.species),
         evidence=evidence(results),
-        warnings=diagnostics.warnings,
+        warnings=[text for text in diagnostics.warnings if text not in map(str, fit._assumptions)],
+        assumptions=[[x.name, "yes" if x.holds else "NO", x.evidence, x.remedy] for x in fit._assumptions],
         notes=diagnostics.notes,
         estimates=as_table(estimates(fit.summary(0.9), truth, results.settings.method).reset_index()),
         pictures=_pictures(fit, job, files),

@@ -29,7 +29,7 @@ def _law(text: str) -> str:
     if isinstance(prior, float):
         return f"{prior:g}"
     # Braces keep a minus sign beside its number.
-    values = (f"{{{x:g}}}" if x < 0 else f"{x:g}" for x in prior.values)
+    values = ((f"{{{x:g}}}" if x < 0 else f"{x:g}").replace("inf", r"\infty") for x in prior.values)
     return rf"\mathrm{{{prior.family}}}({', '.join(values)})"
 
 
@@ -86,6 +86,9 @@ def priors(entry: Entry, anatomy: Anatomy) -> tuple[str, list[str]]:
         if parameter.interaction and anatomy.interactions not in (None, "shared"):
             lines += _matrix(name, parameter, anatomy)
             continue
+        if parameter.census_prior and design_named(entry.example.design).serial:
+            lines.append(rf"{left} \sim {_law(parameter.census_prior)}, \; {left} > 0")
+            continue
         if parameter.intercept:
             left = r"\text{log growth at } N"
         sign = {"real": "", "positive": r", \; {0} > 0", "negative": r", \; {0} < 0"}
@@ -98,7 +101,10 @@ def priors(entry: Entry, anatomy: Anatomy) -> tuple[str, list[str]]:
             own = f"{symbol(name)}_{{ii}}"
             bound = sign[diagonal.support].format(own)
             lines.append(rf"{own} \sim {scale.replace('N_j', 'N_i')}{_law(diagonal.prior)}{bound}")
-    units = {_SCALES.get(unit, "N")[0] for x in entry.parameters.values() for unit in x.unit}
+    scaled = [
+        x for x in entry.parameters.values() if not (x.census_prior and design_named(entry.example.design).serial)
+    ]
+    units = {_SCALES.get(unit, "N")[0] for x in scaled for unit in x.unit}
     units |= {"N" for x in entry.parameters.values() if x.intercept}
     named = [f"{words} $`{letter}`$" for letter, words in _SCALE_WORDS.items() if letter in units]
     text = f"The default priors are scaled by the data's own typical {' and '.join(named)}." * bool(named)

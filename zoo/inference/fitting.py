@@ -87,6 +87,16 @@ def _with_assumptions(results: Results) -> Results:
     return replace(results, assumptions=found)
 
 
+def quick_fit(problem: Problem, rng: Rng) -> Results:
+    """A `refit` with its assumptions checked, which counts as converged if it mixed roughly."""
+    run, known = refit(problem, Settings(), rng), build(problem).dims
+    verdict, dims = Diagnostics(mixed_roughly(run), [], []), all_dims(known, run.draws)
+    made = Results(
+        problem, run.settings, run.draws, dims, run.table, {}, {}, verdict, None, {}, {}, run.states, run.table
+    )
+    return _with_assumptions(made)
+
+
 def infer(problem: Problem, settings: Settings, truth: dict[str, float]) -> Results:
     if settings.seed is None:
         settings = settings.model_copy(update={"seed": secrets.randbelow(2**31)})

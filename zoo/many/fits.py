@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from zoo.analysis import intervals
+from zoo.analysis.assumptions import failed as unmet
 from zoo.errors import listing, plural, warn
 from zoo.fit import Fit
 
@@ -38,7 +39,10 @@ class Fits(Mapping[Any, Fit]):
         return {key: message for key, message in self._outcomes.items() if isinstance(message, str)}
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
-        """Every fit's `Fit.summary`, indexed by group and parameter, with a column `converged`."""
+        """Every fit's `Fit.summary`, indexed by group and parameter, with two more columns.
+
+        They are `converged`, and `failed_assumptions`, which names those of `Fit.assumptions` that do not hold.
+        """
         table = self._summary(prob)
         if shortfalls := self._shortfalls():
             warn(" ".join(shortfalls))
@@ -47,11 +51,17 @@ class Fits(Mapping[Any, Fit]):
     def _summary(self, prob: float) -> pd.DataFrame:
         intervals.tails(prob)
         tables = {
-            key: intervals.summary(fit._results, prob).assign(converged=fit.diagnostics.converged)
+            key: intervals.summary(fit._results, prob).assign(
+                converged=fit.diagnostics.converged, failed_assumptions=", ".join(unmet(fit._assumptions))
+            )
             for key, fit in self._fits.items()
         }
         rows = [(key, name) for key, table in tables.items() for name in table.index]
-        whole = pd.concat(tables.values()) if tables else pd.DataFrame(columns=[*intervals.COLUMNS, "converged"])
+        whole = (
+            pd.concat(tables.values())
+            if tables
+            else pd.DataFrame(columns=[*intervals.COLUMNS, "converged", "failed_assumptions"])
+        )
         return self._indexed(whole, rows, "parameter")
 
     def _messages(self) -> pd.DataFrame:
@@ -81,6 +91,8 @@ class Fits(Mapping[Any, Fit]):
             lines.append(
                 f"Do not report {plural(len(unconverged), 'fit')} that DID NOT CONVERGE ({listing(unconverged)})."
             )
+        if doubtful := [key for key, fit in self._fits.items() if unmet(fit._assumptions)]:
+            lines.append(f"An assumption does not hold in {plural(len(doubtful), 'fit')} ({listing(doubtful)}).")
         return lines
 
     def _details(self, most: int | None = None) -> list[str]:

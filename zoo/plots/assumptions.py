@@ -24,7 +24,8 @@ def _panel(ax: Any, found: Finding) -> None:
             ax.use_sticky_edges = False
         else:
             ax.fill_between(x, low, high, color=GREY, alpha=0.25, lw=0, label=_ALLOWED)
-    ax.axhline(0, color=GREY, lw=0.8) if np.min(shown.y, initial=1) <= 0 else None
+    if np.min(shown.y, initial=1) <= 0:
+        ax.axhline(0, color=GREY, lw=0.8)
     points(ax, x, shown.y, tint, None)
     if named:
         labels = [plain(name).replace("the niche overlap of", "overlap of") for name in shown.x]
@@ -32,7 +33,7 @@ def _panel(ax: Any, found: Finding) -> None:
         ax.set_xticks(x, labels, rotation=90 * crowded, fontsize=7 if crowded else None)
     elif shown.log_x and len(x) and np.ptp(x):
         ax.set_xscale("log")
-        log_axis(ax.xaxis, x.min(), x.max())
+        log_axis(ax.xaxis, float(x.min()), float(x.max()))
     ax.set_xlabel(plain(shown.across))
     ax.set_ylabel(plain(shown.up), fontsize=8)
     ax.set_title(f"{found.name}: {'holds' if found.holds else 'DOES NOT HOLD'}", color=tint)

@@ -9,6 +9,7 @@ import jinja2
 from markupsafe import Markup
 
 from zoo import plots
+from zoo.analysis import assumptions
 from zoo.analysis.intervals import summary
 from zoo.analysis.power_scaling import ROBUST, prior_sensitivity
 from zoo.errors import ZooError
@@ -47,12 +48,16 @@ def _sensitivity(results: Results) -> dict[str, Any]:
 def write_report(results: Results, path: str | os.PathLike[str]) -> Path:
     """Write the verdict, the estimates, the figures and a methods paragraph as one HTML file."""
     problem, kinds = results.problem, plots.kinds(results)
+    found = assumptions.verdicts(results)
     page = _TEMPLATES.get_template("report.html").render(
         entry=problem.entry,
         source=Path(problem.table.source).name,
         observations=len(problem.data.observed),
         results=results,
         methods=methods,
+        assumptions=found,
+        headline=assumptions.headline(found),
+        warnings=[text for text in results.diagnostics.warnings if text not in map(str, found)],
         equations=[Markup(as_mathml(latex, block=True)) for latex in problem.entry.equations],
         has_matrix="interactions" in kinds,
         meanings=methods.meanings(problem, results.table.index),

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from zoo.analysis.assumptions import failed, verdicts
 from zoo.errors import listing, plural
 from zoo.inference.results import Results
 from zoo.problem import Options, Problem
@@ -168,6 +169,14 @@ def _inference(results: Results) -> list[str]:
     ]
 
 
+def _assumptions(results: Results) -> str:
+    if not (found := verdicts(results)):
+        return ""
+    names, missed = (", ".join(own).replace("_", " ") for own in ([x.name for x in found], failed(found)))
+    outcome = f"These did not hold: {missed}." if missed else "The data contradicted none."
+    return f"We tested these assumptions against the data: {names}. {outcome}"
+
+
 def paragraph(results: Results) -> str:
     """A methods paragraph. For a fit that did not converge it says so first, so that a copy says so too."""
     versions = results.versions
@@ -176,6 +185,7 @@ def paragraph(results: Results) -> str:
         *_model(results.problem),
         *_priors(results.priors),
         *_inference(results),
+        _assumptions(results),
         f"The analysis used ecozoo {versions['ecozoo']} with PyMC {versions['pymc']} ({cite(PYMC)}).",
     ]
     if count := len(results.diagnostics.warnings):

@@ -17,6 +17,7 @@ _OF_ESTIMATES = ("dispersion", "zeros", "independence", "process_noise", "shape"
 PREDICTION = (*_OF_ESTIMATES, "no_facilitation")
 FORECAST = ("regulation", *PREDICTION)
 LONG_RUN = ASSUMPTIONS
+RESTS = "This answer rests on the assumption"
 
 
 @dataclass(frozen=True)
@@ -70,13 +71,14 @@ def failed(found: Iterable[Assumption]) -> list[str]:
 
 def headline(found: tuple[Assumption, ...]) -> str:
     if names := failed(found):
-        return f"{len(names)} of {len(found)} assumptions checked DO{'ES' * (len(names) == 1)} NOT HOLD: {', '.join(names)}."
+        verb = "DOES" if len(names) == 1 else "DO"
+        return f"Of {len(found)} assumptions checked, {len(names)} {verb} NOT HOLD: {', '.join(names)}."
     if not found:
-        return "No assumption could be checked."
+        return "None of its assumptions was checked."
     return f"The data contradict none of the assumptions checked: {', '.join(x.name for x in found)}."
 
 
 def repeat(found: Iterable[Assumption], needed: tuple[str, ...]) -> None:
     """Warn of each failed assumption on which an answer rests."""
     for own in (x for x in found if not x.holds and x.name in needed):
-        warn(f'This answer rests on the assumption "{own.name}", which does not hold. {own.evidence} Try {own.remedy}.')
+        warn(f'{RESTS} "{own.name}", which does not hold. {own.evidence} Try {own.remedy}.')

@@ -68,7 +68,7 @@ def _no_facilitation(results: Results, found: _Unpooled, labels: dict[int, str])
     chance = len(scores) * stats.t.cdf(scores[order[0]], found.freedom)
     said = "No coefficient is pressed against zero"
     if chance <= LEVEL:
-        said = f"The data would put {order[0]} below zero, by {-scores[order[0]]:.1f} standard errors, as if neighbours help"
+        said = f"The data put {order[0]} {-scores[order[0]]:.1f} standard errors below zero, as if neighbours help"
     limit = stats.t.ppf(LEVEL / len(scores), found.freedom)
     exhibit = _exhibit(scores, order, "own rows' estimate, in standard errors", limit, max(*scores.values(), 0) + 1)
     return Finding("no_facilitation", chance > LEVEL, f"{said} ({stated(chance)}).", refit(facilitation=True), exhibit)
@@ -97,7 +97,8 @@ def _pooling(results: Results, found: _Unpooled, labels: dict[int, str]) -> Find
     chance = 2 * len(scores) * stats.t.sf(abs(worst), found.freedom)
     said = "Pooling leaves every pair near what its own rows say"
     if chance <= LEVEL:
-        said = f"Its own rows put {order[0]} {abs(worst):.1f} standard errors {'above' if worst > 0 else 'below'} the pooled value"
+        side = "above" if worst > 0 else "below"
+        said = f"Its own rows put {order[0]} {abs(worst):.1f} standard errors {side} the pooled value"
     changes = {"interactions": "pairwise"} if pooled else {}
     remedy = refit(**changes, **{"pair_slopes": True} if options.pair_slopes is False else {})
     limit = stats.t.isf(LEVEL / 2 / len(scores), found.freedom)

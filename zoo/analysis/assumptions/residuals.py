@@ -24,7 +24,7 @@ _EXTREME = 1e-9
 
 @dataclass(frozen=True)
 class Nudged:
-    """Typical parameters as the first of some `draws`. In each further one, the element in `names` grew by its `step`."""
+    """The first of `draws` is typical. In each further one, an element in `names` has grown by one of `steps`."""
 
     draws: Draws
     names: list[tuple[str, tuple[int, ...]]]

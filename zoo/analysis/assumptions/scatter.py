@@ -59,20 +59,21 @@ def dispersion(residuals: Residuals, column: str | None, zigzag: np.ndarray | No
             statistics[said], material[said] = -np.log(variance), ratio < _NARROWER
         expected = expected - expected.mean()
         trend = size @ expected / np.maximum(np.linalg.norm(size, axis=1) * np.linalg.norm(expected), 1e-12)
-        said = f"Large values{who} scatter {'more' if trend[0] > 0 else 'less'}, beside small ones, than the {name} family has them"
+        wider = "large" if trend[0] > 0 else "small"
+        said = f"Unlike the {name} family's, the scatter{who} is widest where {wider} values are expected"
         statistics[said], material[said] = abs(trend), abs(trend[0]) > _UNEVEN
         kurtosis = ((z**2) ** 2).mean(axis=1) / variance**2
         row = problem.table.rows(problem.table.marks(problem.data.row[residuals.rows[own[[abs(z[0]).argmax()]]]]))
         said = f"A few values{who} lie much farther out than the {name} family allows, most of all in {row}"
         statistics[said], material[said] = -1 / kurtosis, kurtosis[0] > _KURTOSIS
     if zigzag is not None and pinned:
-        said = "Overdispersion: each count tends to undo the last one's surprise, as under more counting error than the fit allows"
+        said = "Overdispersion: the counts zigzag, as they would with more counting error than the fit allows"
         statistics[said], material[said] = zigzag, True
     if not statistics:
         return None
     chance, worst = rank_test(statistics)
     holds = chance > LEVEL or not material[worst]
-    remedy = _other_family(problem, column, worst.startswith("Large"))
+    remedy = _other_family(problem, column, worst.startswith("Unlike"))
     if not holds and " vary only " in worst and family.counts:
         remedy = refit(observation="lognormal" if problem.data.observed.all() else "normal")
     evidence = f"The values scatter about as the {name} family allows" if holds else worst

@@ -30,5 +30,5 @@ def predict(problem: FocalProblem, draws: Draws, table: Table | None, noise: boo
             "so there is no prediction. Ask about lower densities."
         )
         expected[:, impossible] = np.nan
-    spread = problem.dispersion_at(draws, rows.observed_species, noise_offsets(data, table)) if noise else None
-    return pd.DataFrame(index=table.frame.index), rows.observed_species, expected, spread
+    scatter = problem.dispersion_at(draws, rows.observed_species, noise_offsets(data, table)) if noise else None
+    return pd.DataFrame(index=table.frame.index), rows.observed_species, expected, scatter

@@ -8,8 +8,8 @@ from zoo.analysis.assumptions.patterns import autocorrelations, by_lag, independ
 from zoo.analysis.assumptions.remedies import refit, related_model
 from zoo.analysis.assumptions.residuals import Residuals, nudged, rank_test, without_states
 from zoo.analysis.assumptions.scatter import dispersion, zeros
-from zoo.designs.series.assumptions import regulation as walks
 from zoo.designs.series.assumptions.filtering import one_step_residuals
+from zoo.designs.series.assumptions.regulation import regulation
 from zoo.designs.series.assumptions.sites import sites_alike, sites_independent, with_shared_years
 from zoo.designs.series.data import SeriesProblem, SeriesResults
 from zoo.designs.series.parameters import usual_family
@@ -56,8 +56,7 @@ def _for_runs(problem: SeriesProblem, correlations: np.ndarray) -> str:
 def assumptions(results: SeriesResults, rng: Rng) -> list[Finding | None]:
     problem, data, noisy = results.problem, results.problem.data, results.problem.options.process_noise
     residuals = one_step_residuals(results, rng) if noisy else _along_the_path(results, rng)
-    chances = walks.chances(problem, rng) if problem.entry.has_equilibrium else np.ones(len(data.species))
-    found = [walks.regulation(problem, chances), sites_alike(results, chances <= LEVEL, rng)]
+    found = [regulation(results, rng), sites_alike(results, rng)]
     found += [zeros(residuals.foresight, rng), *of_pairs(results, residuals)]
     if not len(residuals.rows):
         return found

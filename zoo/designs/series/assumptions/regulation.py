@@ -15,17 +15,18 @@ from scipy.special import logsumexp
 
 from zoo.analysis.assumptions import Exhibit, Finding, stated
 from zoo.analysis.assumptions.remedies import refit
-from zoo.designs.series.data import SeriesProblem
+from zoo.designs.series.data import SeriesProblem, SeriesResults, stand_ins
 from zoo.designs.series.walks import SHORTEST, Record, of_changes, records, walk
 from zoo.errors import listing
 from zoo.problem import Rng
 
 LEVEL = 0.05
 # Variances of counting error, over that of the process noise. With no bound on it, nothing could be ruled out: any
-# steady series might be a population that never changes, counted badly.
-RATIOS = (0.0, 1.0, 4.0)
+# steady series might be a population that never changes, counted badly. The wider bound is for a fit that
+# itself puts the error past the usual one.
+USUAL, WIDER = 2.0, 6.0
 # Drifts, in units of the process noise.
-_DRIFTS, _DRIFT_WIDTHS = (0.0, 0.3, 1.0), (0.3, 1.5, 8.0)
+_DRIFTS, _DRIFT_WIDTHS = (0.0, 0.3, 1.0), (0.05, 0.5, 4.0)
 # A regulated path: how much of a departure is left after a step, how far it turns, and how far off it may start.
 _PATHS = (
     (0.5, np.pi, 0),
@@ -64,9 +65,9 @@ def _prepared(times: tuple[float, ...], ratios: tuple[float, ...]) -> tuple[list
     return whiteners, _evidence(whiteners, walks).reshape(len(whiteners), -1, _WALKS)
 
 
-def chance_of_walks(own: list[Record], exact: bool, rng: Rng) -> float:
-    """The p-value of one species' records. With `exact` counts, walks have no counting error."""
-    ratios, seen, made = RATIOS[: 1 if exact else None], np.zeros(()), np.zeros(())
+def chance_of_walks(own: list[Record], most_error: float, rng: Rng) -> float:
+    """The p-value of one species' records. `most_error` bounds the walks' counting error."""
+    ratios, seen, made = tuple(sorted({0.0, most_error / 4, most_error})), np.zeros(()), np.zeros(())
     for record in sorted(own, key=lambda record: -len(record.logs))[:_MOST_SERIES]:
         # Thinning keeps a long record's span, which is what shows weak regulation.
         kept = slice(None, None, -(-len(record.logs) // _LONGEST))
@@ -92,28 +93,44 @@ def _remedy(problem: SeriesProblem, species: str) -> str:
     return refit("exponential", f"data=fit.data[fit.data[{column}].astype(str) == {name}]")
 
 
-def chances(problem: SeriesProblem, rng: Rng) -> np.ndarray:
-    """The p-value of each species."""
-    every = records(problem.data)
-    each = enumerate(problem.exact)
-    return np.array([chance_of_walks([x for x in every if x.species == i], bool(exact), rng) for i, exact in each])
+def _most_error(results: SeriesResults) -> np.ndarray:
+    """For each species, the bound on counting error."""
+    problem, data = results.problem, results.problem.data
+    if not problem.options.process_noise:
+        return np.full(len(data.species), USUAL)
+    draws = results.pooled(200)
+    precision = problem.family.precision(stand_ins(data), problem.dispersion(draws)) * np.ones(
+        (len(draws["sigma_process"]), 1)
+    )
+    errors = np.array(
+        [np.median(1 / precision[:, data.observed_species == i], axis=1) for i in range(len(data.species))]
+    )
+    ratios = np.median(errors.T / (draws["sigma_process"] ** 2 * data.interval), axis=0)
+    return np.where(problem.exact, 0, np.where(ratios > USUAL, WIDER, USUAL))
 
 
-def regulation(problem: SeriesProblem, found: np.ndarray) -> Finding | None:
+def regulation(results: SeriesResults, rng: Rng) -> Finding | None:
     """Where species drive each other along a path, one's own counts need not look regulated, so there is no check."""
-    data, entry, worst = problem.data, problem.entry, int(found.argmax())
-    if not entry.has_equilibrium or (len(found) > 1 and (entry.species.roles or not problem.options.process_noise)):
+    problem, data, entry = results.problem, results.problem.data, results.problem.entry
+    if not entry.has_equilibrium or (
+        len(data.species) > 1 and (entry.species.roles or not problem.options.process_noise)
+    ):
         return None
-    holds = found[worst] <= LEVEL
+    every, bounds = records(data), _most_error(results)
+    found = np.array(
+        [chance_of_walks([x for x in every if x.species == i], float(most), rng) for i, most in enumerate(bounds)]
+    )
+    worst = int(found.argmax())
+    holds, blurred = found[worst] <= LEVEL, bool(bounds.any())
     who = f" of {listing(np.array(data.species)[(found > LEVEL) | holds], 4)}" * (len(found) > 1)
-    blurred = not problem.exact.all()
     if holds:
-        said = f"The counts{who} are held in more than unregulated growth or decline would leave them ({stated(found[worst])})"
-        said += ", unless counting error is over twice the process noise" * blurred
+        least = bounds[bounds > 0].min(initial=WIDER)
+        said = f"The counts{who} keep within narrower bounds than unregulated ones would ({stated(found[worst])})"
+        said += f", unless counting error has over {least:g} times the variance of the process noise" * blurred
     else:
         said = f"The counts{who} do not rule out unregulated growth or decline ({stated(found[found > LEVEL].min())})"
         said += ": they cannot tell regulation from chance and counting error, which mimic it" * blurred
-    own = [x for x in records(data) if x.species == worst]
+    own = [x for x in every if x.species == worst]
     before, growth = (
         np.hstack([[], *(x.logs[:-1] for x in own)]),
         np.hstack([[], *(np.diff(x.logs) / np.diff(x.times) for x in own)]),

@@ -11,6 +11,7 @@ from zoo.analysis.assumptions.remedies import in_formula, refit, related_model, 
 from zoo.analysis.assumptions.residuals import Residuals, band, rank_test
 from zoo.analysis.simulation import observe
 from zoo.data import names_in
+from zoo.designs.series.assumptions.regulation import chance_of_walks
 from zoo.designs.series.data import SeriesData, SeriesProblem, SeriesResults, stand_ins
 from zoo.designs.series.noise import moments, shared_by
 from zoo.designs.series.walks import records
@@ -61,19 +62,20 @@ def _differences(results: SeriesResults, rng: Rng) -> tuple[float, str, Exhibit]
     return chance, who, exhibits[who]
 
 
-def _own_levels(problem: SeriesProblem, regulated: np.ndarray) -> tuple[float, Exhibit] | None:
+def _own_levels(problem: SeriesProblem, rng: Rng) -> tuple[float, Exhibit] | None:
     """Series that are each held at their own level. A fit can take those for unregulated, and so see no difference."""
     data = problem.data
     by_series = (own.groupby(data.node_series).mean().std().max() > 1e-9 for own in data.offsets.values())
     if not (problem.entry.has_equilibrium and data.present.all()) or any(by_series):
         return None
-    for i in np.flatnonzero(regulated):
+    for i in range(len(data.species)):
         own = [x for x in records(data) if x.species == i and len(x.logs) >= 6]
         if len(own) > 1:
             early, late = zip(*(np.array_split(x.logs, 2) for x in own), strict=True)
             first, last = (np.array([x.mean() for x in half]) for half in (early, late))
             within = np.mean([x.var(ddof=1) for x in late])
-            if last.var(ddof=1) > _APART * within and np.cov(first, last)[0, 1] > _LASTING * first.var(ddof=1):
+            apart = last.var(ddof=1) > _APART * within and np.cov(first, last)[0, 1] > _LASTING * first.var(ddof=1)
+            if apart and chance_of_walks(own, 1.0, rng) <= LEVEL:
                 names, reach = [data.series[x.series] for x in own[:_SHOWN]], 2.33 * np.sqrt(within)
                 limits = (last.mean() - reach, last.mean() + reach)
                 return float(np.exp(np.ptp(last))), Exhibit(names, last[:_SHOWN], "series", "mean log count", limits)
@@ -90,7 +92,7 @@ def _by_site(problem: SeriesProblem) -> str:
     return with_term(problem, min(able, key=lambda name: set(able[name].unit) <= {"time", "growth"}), term)
 
 
-def sites_alike(results: SeriesResults, regulated: np.ndarray, rng: Rng) -> Finding | None:
+def sites_alike(results: SeriesResults, rng: Rng) -> Finding | None:
     problem = results.problem
     if len(problem.data.series) < 2 or (found := _differences(results, rng)) is None:
         return None
@@ -99,9 +101,9 @@ def sites_alike(results: SeriesResults, regulated: np.ndarray, rng: Rng) -> Find
         chance > LEVEL,
         f"At the same density, the series grow about as alike as the fit has them ({stated(chance)}).",
     )
-    if levels := _own_levels(problem, regulated):
+    if levels := _own_levels(problem, rng):
         holds, (ratio, exhibit) = False, levels
-        said = f"Each series is held at a level of its own, and those differ {ratio:,.1f}-fold, but the fit gives them one."
+        said = f"The series keep to levels that differ {ratio:,.1f}-fold, but the fit has one level for all."
     elif not holds:
         said = (
             f"At the same density, growth{who} differs between the series more than the fit allows ({stated(chance)})."

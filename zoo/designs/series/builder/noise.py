@@ -76,7 +76,7 @@ class Noise:
     common: Any
 
     def foreseen(self) -> tuple[Any, Any]:
-        """For coordinates: the part of each standard shock that the common ones make, and the variance of what is new."""
+        """For coordinates: the part of each standard shock that the common ones make, and the new part's variance."""
         new = constant(np.ones(self.later.shape)) if self.rho is None else 1 - self._memory() ** 2
         if self.share is None:
             return 0.0, new
