@@ -47,7 +47,9 @@ def test_other_covariates_cannot_rewrite_the_past(habitats):
 
 def test_a_recovering_population_is_not_stationary():
     counts = np.exp(6.2 - 4.8 * 0.7 ** np.arange(22) + np.random.default_rng(0).normal(0, 0.1, 22))
-    assert "stationary" in GOMPERTZ.check(pd.DataFrame({"year": range(22), "n": counts})).warnings[0]
+    data = pd.DataFrame({"year": range(22), "n": counts})
+    assert "stationary" in GOMPERTZ.check(data, stationary=True).warnings[0]
+    assert GOMPERTZ.fit(data, seed=1, progress=False).summary().loc["c", "median"] == pytest.approx(0.7, abs=0.05)
     assert GOMPERTZ.check(GOMPERTZ.simulate(seed=1)).warnings == []
 
 

@@ -59,7 +59,9 @@ def test_results_depend_only_on_the_seed_and_the_group():
     with pytest.warns(zoo.ZooWarning, match="3 fits that DID NOT CONVERGE") as caught:
         summary = fits.summary(0.5)
     assert len(caught) == 1 and not summary.converged.any()
-    pd.testing.assert_frame_equal(summary.loc["east"].drop(columns="converged"), fits["east"].summary(0.5))
+    pd.testing.assert_frame_equal(
+        summary.loc["east"].drop(columns=["converged", "failed_assumptions"]), fits["east"].summary(0.5)
+    )
 
 
 def test_bad_rows_are_named_as_in_the_file_and_stop_no_other_group(tmp_path):

@@ -76,13 +76,14 @@ def mixed_roughly(run: Run) -> bool:
 
 
 def _with_assumptions(results: Results) -> Results:
-    """Draws that have not converged may be too wild to check, and are no reason to lose the fit."""
+    """Draws may be too wild to check, which is no reason to lose the fit."""
     try:
         found = tuple(x.verdict for x in checked(results))
-    except (ValueError, ArithmeticError):
-        if results.diagnostics.converged:
-            raise
+    except (ValueError, ArithmeticError, MemoryError) as error:
         found = ()
+        results.diagnostics.warnings.append(
+            f'The assumptions could not be checked ({str(error)[:80]}). Look at plot("fit") and plot("predictive").'
+        )
     results.diagnostics.warnings.extend(str(x) for x in found if not x.holds)
     return replace(results, assumptions=found)
 

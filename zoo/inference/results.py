@@ -174,8 +174,10 @@ def reported(problem: Problem, dims: Mapping[str, tuple[str, ...]]) -> list[str]
     """The variables of the summary, in order: no states, no random effects, nothing unidentified."""
     hidden = {"abundance", "group_effect", *(name for name, q in problem.quantities.items() if not q.reported)}
     hidden |= {f"{name}_effect" for name, learned in problem.data.every_formula.items() if learned.levels}
+    # Where a series could have been stationary, its first state is no more a parameter than the others.
+    steady = problem.entry.stationary_start and not (problem.options.priors_on("initial") or problem.options.covariates)
     if problem.options.process_noise and (
-        problem.stationary or problem.maximum_likelihood or problem.exact.any() or "initial" not in problem.quantities
+        steady or problem.maximum_likelihood or problem.exact.any() or "initial" not in problem.quantities
     ):
         hidden.add("initial")
     return [name for name in dict.fromkeys([*problem.quantities, *dims]) if name in dims and name not in hidden]

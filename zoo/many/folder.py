@@ -45,6 +45,18 @@ def _stem(group: Group) -> str:
     return f"{re.sub(r'[^A-Za-z0-9]+', '_', letters).strip('_')[:40] or 'group'}-{digest(group.labels)[:12]}"
 
 
+def _as_first_released(entry: Entry) -> Entry:
+    """A later default prior does not close a folder. It supersedes only the fits that it bears on."""
+    parameters = {name: x.model_copy(update={"census_prior": None}) for name, x in entry.parameters.items()}
+    return entry.model_copy(update={"parameters": parameters})
+
+
+def _model_of(problem: Problem, priors: pd.DataFrame) -> list[Any]:
+    """What a later release's defaults may change, although the call is the same."""
+    censored = problem.family.censors_zeros and not problem.data.observed.all()
+    return [problem.options.observation, priors.prior.to_dict(), problem.limits.tolist() if censored else None]
+
+
 class Folder:
     """A folder belongs to one model, one set of options and one seed. Each fit's name digests them and its data."""
 
@@ -57,7 +69,7 @@ class Folder:
                 self._saved.setdefault(found[1], []).append(file)
         # Defaults are left out, so that a release with a new option can resume.
         chosen = options.model_dump(exclude_defaults=True) | settings.model_dump(exclude_defaults=True)
-        call = {"model": entry.name, "definition": digest(definition(entry)), "by": by} | chosen
+        call = {"model": entry.name, "definition": digest(definition(_as_first_released(entry))), "by": by} | chosen
         call.pop("progress", None)
         earlier = self._earlier()
         call.setdefault("seed", earlier.get("seed", secrets.randbelow(2**31)))
@@ -89,7 +101,8 @@ class Folder:
         cells = {name: _cells(column) for name, column in problem.table.frame.items()}
         # The first release cut counts down to 32 bits, so what it saved of larger ones must not be resumed.
         large = ["large counts"] if problem.family.counts and problem.data.observed.max() >= 2**31 else []
-        content = digest([self._call, cells, problem.options.columns, dict(problem.axes.labels), *large])
+        labels = {dim: own for dim, own in problem.axes.labels.items() if dim != "species_pair"}
+        content = digest([self._call, cells, problem.options.columns, labels, *large])
         return self.path / f"{_stem(group)}-{content[:12]}.nc"
 
     def resume(self, group: Group, problem: Problem | None) -> Fit | None:
@@ -111,6 +124,8 @@ class Folder:
             return None
         # A row added to another group renumbers these, which matters only to a warning that cites them.
         if results.settings.seed != seed or not set(problem.remarks.warnings) <= set(results.diagnostics.warnings):
+            return None
+        if _model_of(results.problem, results.priors) != _model_of(problem, problem.design.priors(problem)):
             return None
         return Fit(dataclasses.replace(results, problem=problem))
 

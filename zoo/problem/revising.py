@@ -25,6 +25,9 @@ def revised(problem: Problem, entry: Entry, changes: Mapping[str, Any]) -> dict[
     if entry.name != before.name:
         _without(options, {*before.parameters, "tau", "effect", "response"})
         options |= {name: Options.model_fields[name].default for name in _OF_A_MODEL}
+        if (problem.family.pymc is None) != (FAMILIES[entry.defaults.observation].pymc is None):
+            options["observation"] = None
+            _without(options, {"sigma", "phi", "sigma_process"})
         options["facilitation"] &= entry.interaction_parameter is not None and can_facilitate(entry)
         if entry.species.max == 1 < len(problem.data.species):
             options["priors"] = {

@@ -33,6 +33,8 @@ def _filled(recorded: dict[str, Any], before: Mapping[str, Any]) -> dict[str, An
 def up_to_date(record: dict[str, Any], version: int) -> dict[str, Any]:
     newer = set(UNRECORDED["options"]) - set(record["options"])
     record = _filled(_from_format_1(record) if version == 1 else record, UNRECORDED)
+    for parameter in record["entry"]["parameters"].values():
+        parameter.setdefault("census_prior", None)
     # Each of these is said only of a fit that it bears on.
     options = record["options"]
     if "stationary" in newer and not record["stationary"]:

@@ -104,7 +104,7 @@ def kalman(v, logs):
 def test_gompertz_has_the_likelihood_of_a_kalman_filter(data, lags, sites):
     tables = [data.iloc[2 * site :] for site in range(sites)]
     every = pd.concat(x.assign(site=f"s{i}") for i, x in enumerate(tables))
-    density = density_of("gompertz", every, columns={"series": "site"}, lags=lags)
+    density = density_of("gompertz", every, columns={"series": "site"}, lags=lags, stationary=True)
     density.set(density.prior_weight, 0)
     logs = [np.log(x.set_index("time").reindex(range(x.time.min(), 14)).to_numpy()) for x in tables]
     latent = np.flatnonzero(density.latent)
@@ -137,7 +137,7 @@ def test_the_gompertz_posterior_is_that_of_a_kalman_filter():
     weights /= weights.sum()
     theirs = {"a": a, "c": c, "sigma": sigma, "sigma_process": process, "last": rng.normal(mean, variance**0.5)}
 
-    fit = zoo.get("gompertz").fit(ONE, draws=3000, seed=1, progress=False)
+    fit = zoo.get("gompertz").fit(ONE, stationary=True, draws=3000, seed=1, progress=False)
     assert fit.diagnostics.converged and any("integrated out exactly" in note for note in fit.diagnostics.notes)
     ours = fit._results.draws | {"last": np.log(fit._results.draws["abundance"][:, :, -1])}
     levels = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
@@ -207,5 +207,5 @@ def test_states_are_integrated_out_only_where_that_is_exact(monkeypatch):
     assert not sampled("gompertz", PAIR, priors={"initial[u]": "LogNormal(3, 1)"})
     assert sampled("gompertz", ONE, observation="poisson") and sampled("gompertz", ONE.replace({"u": {ONE.u[3]: 0}}))
     # A user's entry may claim to be log-linear, and not be.
-    monkeypatch.setattr("zoo.problem.Problem.linear_and_normal", True)
+    monkeypatch.setattr("zoo.designs.series.builder.hidden._is_normal", lambda grid: True)
     assert sampled("ricker", ONE, observation="lognormal")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.errors import warn
+from zoo.errors import ZooError, warn
 from zoo.inference.results import ASSUMPTIONS, Assumption, Results, checked
 
 # The chance that a check fails although its assumption is true, at most.
@@ -56,7 +56,10 @@ def verdicts(results: Results) -> tuple[Assumption, ...]:
     """As they were found when the fit was made. A fit from before the checks has them made now."""
     if results.assumptions is not None:
         return results.assumptions
-    return tuple(found.verdict for found in checked(results)) if results.problem.entry.has_code else ()
+    try:
+        return tuple(found.verdict for found in checked(results))
+    except (ZooError, ValueError, ArithmeticError):  # The model's code is missing, or the draws are too wild.
+        return ()
 
 
 def as_table(found: Iterable[Assumption]) -> pd.DataFrame:

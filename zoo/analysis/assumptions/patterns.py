@@ -29,7 +29,7 @@ def _binned(z: np.ndarray, x: np.ndarray, across: str) -> Exhibit:
     return Exhibit(x @ means, z[0] @ means, across, "mean residual", band(z @ means))
 
 
-def shape(residuals: Residuals, along: Mapping[str, np.ndarray]) -> Finding | None:
+def shape(residuals: Residuals, along: Mapping[str, np.ndarray], remedy: str = "") -> Finding | None:
     """`along` has, under its name, each thing with which residuals might bend."""
     statistics, places = {}, {}
     for who, own in residuals.by_species(LEAST).items():
@@ -45,7 +45,7 @@ def shape(residuals: Residuals, along: Mapping[str, np.ndarray]) -> Finding | No
     holds = chance > LEVEL or explained < _EXPLAINED
     said = f"Residuals do not clearly bend with {' or '.join(along)}"
     said = said if holds else f"{worst}, which explains {explained:.0%} of their variance"
-    remedy = refit(related_model(residuals.problem))
+    remedy = remedy or refit(related_model(residuals.problem))
     return Finding("shape", holds, f"{said} ({stated(chance)}).", remedy, _binned(residuals.z[:, own], x, across))
 
 

@@ -49,4 +49,6 @@ def related_model(problem: Problem) -> str:
         and entry.species.roles in ((), own.species.roles)
         and (present or not entry.log_linear)
     ]
-    return min([entry for entry in able if entry.species.roles == own.species.roles] or able, key=distance).name
+    return min(
+        [entry for entry in able if entry.species.roles == own.species.roles] or able or [own], key=distance
+    ).name

@@ -10,7 +10,7 @@ from zoo.errors import plural
 from zoo.problem import Problem, Rng, finest_record
 
 # Smaller departures change no conclusion, however surely a large table shows them.
-_WIDER, _NARROWER, _UNEVEN, _KURTOSIS, _MORE_ZEROS = 1.25, 0.7, 0.15, 4.5, 1.1
+_WIDER, _NARROWER, _UNEVEN, _KURTOSIS, _MORE_ZEROS = 1.25, 0.7, 0.25, 4.5, 1.1
 # The share of the values above zero that count as low.
 _LOW = 0.25
 

@@ -8,6 +8,7 @@ their level and scale. Its p-value is the largest that any of several simulated 
 import itertools
 import json
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -15,9 +16,10 @@ from scipy.special import logsumexp
 
 from zoo.analysis.assumptions import Exhibit, Finding, stated
 from zoo.analysis.assumptions.remedies import refit
-from zoo.designs.series.data import SeriesProblem, SeriesResults, stand_ins
+from zoo.designs.series.data import SeriesProblem, stand_ins
 from zoo.designs.series.walks import SHORTEST, Record, of_changes, records, walk
 from zoo.errors import listing
+from zoo.inference.results import Results
 from zoo.problem import Rng
 
 LEVEL = 0.05
@@ -93,10 +95,10 @@ def _remedy(problem: SeriesProblem, species: str) -> str:
     return refit("exponential", f"data=fit.data[fit.data[{column}].astype(str) == {name}]")
 
 
-def _most_error(results: SeriesResults) -> np.ndarray:
+def _most_error(results: Results[Any]) -> np.ndarray:
     """For each species, the bound on counting error."""
     problem, data = results.problem, results.problem.data
-    if not problem.options.process_noise:
+    if not (problem.options.process_noise and problem.family.precision):
         return np.full(len(data.species), USUAL)
     draws = results.pooled(200)
     precision = problem.family.precision(stand_ins(data), problem.dispersion(draws)) * np.ones(
@@ -109,7 +111,7 @@ def _most_error(results: SeriesResults) -> np.ndarray:
     return np.where(problem.exact, 0, np.where(ratios > USUAL, WIDER, USUAL))
 
 
-def regulation(results: SeriesResults, rng: Rng) -> Finding | None:
+def regulation(results: Results[Any], rng: Rng) -> Finding | None:
     """Where species drive each other along a path, one's own counts need not look regulated, so there is no check."""
     problem, data, entry = results.problem, results.problem.data, results.problem.entry
     if not entry.has_equilibrium or (

@@ -103,6 +103,8 @@ def hidden_states(grid: Grid, spread: Any) -> Any:
     if not is_independent(problem.options):
         shocks = (scatter([(free, moves)], later.shape, 0.0) + drift) / size * constant(1.0 * later)
         logp = logp + mixing + law.log_density(shocks) + 0.5 * pt.log(unforeseen.ravel()[np.flatnonzero(later)]).sum()
+    # As for any lognormal count, the density is of the count and not of its log.
+    logp = logp - np.log(data.observed[problem.exact[data.observed_species] & (data.observed > 0)]).sum()
     pm.Potential("process", logp + terms.sum())
     if not problem.entry.log_linear:
         blueprint.lesson = guiding.lesson(states)
