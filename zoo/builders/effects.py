@@ -32,30 +32,48 @@ def are_sheared(problem: Problem, name: str) -> bool:
     return linear and bool(problem.options.process_noise)
 
 
-def _level_effects(blueprint: Blueprint, name: str) -> Any:
+def _guesses(problem: Problem, name: str, marks: list[np.ndarray], logs: np.ndarray | None) -> list[np.ndarray]:
+    """(level, species) for each grouping. A parameter in units of abundance starts out in step with each level's.
+
+    From no effects, an optimiser would explain sites of different sizes by a lack of regulation, and stay there.
+    """
+    own, found = problem.entry.parameters.get(name), []
+    if logs is None or own is None or own.support != "positive":
+        return [np.zeros((weights.shape[1], len(problem.data.species))) for weights in marks]
+    left = (own.unit.get("abundance", 0) + own.unit.get("neighbor", 0)) * (logs - logs.mean(axis=0))
+    for weights in marks:
+        found.append(weights.T @ left / np.maximum(weights.sum(axis=0), 1)[:, None])
+        left = left - weights @ found[-1]
+    return found
+
+
+def _level_effects(blueprint: Blueprint, name: str, logs: np.ndarray | None) -> Any:
     data, quantity = blueprint.problem.data, blueprint.problem.quantities[f"{name}_sd"]
     spread, offsets = blueprint.parameter(quantity.name), data.every_offset[name]
     sizes = [len(own) for own in data.every_formula[name].levels.values()]
-    rows = np.split(offsets.to_numpy()[:, count_terms(offsets) :].sum(axis=0), np.cumsum(sizes)[:-1])
+    marks = np.split(offsets.to_numpy()[:, count_terms(offsets) :], np.cumsum(sizes)[:-1], axis=1)
+    guesses = _guesses(blueprint.problem, name, marks, logs)
     blocks: list[list[Any]] = [[] for _ in sizes]
     for at, scale in np.ndenumerate(quantity.scale):
         label = "_".join([name, "levels", *map(str, at)])
-        information = _PER_ROW * rows[at[0]] / scale**2 / np.prod(quantity.scale.shape[1:])
+        information = _PER_ROW * marks[at[0]].sum(axis=0) / scale**2 / np.prod(quantity.scale.shape[1:])
         if are_sheared(blueprint.problem, name):
             blocks[at[0]].append(spread[at] * blueprint.standard(pm.Normal, f"{label}_z", len(information)))
         else:
-            blocks[at[0]].append(blueprint.random_effects(label, constant(0.0), spread[at], information))
+            guess = guesses[at[0]][:, at[-1] * (len(at) > 1)]
+            blocks[at[0]].append(blueprint.random_effects(label, constant(0.0), spread[at], information, guess=guess))
     effects = pt.concatenate([pt.stack(own, axis=1) for own in blocks])
     effects = effects if quantity.dims[1:] else effects[:, 0]
     return blueprint.keep(f"{name}_effect", effects, (f"{name}_level", *quantity.dims[1:]))
 
 
-def formula_values(blueprint: Blueprint, name: str) -> dict[str, Any]:
+def formula_values(blueprint: Blueprint, name: str, logs: np.ndarray | None = None) -> dict[str, Any]:
+    """`logs` are rough log abundances, (row of the offsets, species), where a design has them."""
     quantities, values = blueprint.problem.quantities, {}
     if f"{name}_slope" in quantities:
         values[f"{name}_slope"] = blueprint.parameter(f"{name}_slope")
     if f"{name}_pair_sd" in quantities:
         values[f"{name}_pair_slope"] = _pair_slopes(blueprint, name, values[f"{name}_slope"])
     if blueprint.problem.data.every_formula[name].levels:
-        values[f"{name}_effect"] = _level_effects(blueprint, name)
+        values[f"{name}_effect"] = _level_effects(blueprint, name, logs)
     return values

@@ -35,7 +35,26 @@ def _after_the_one_before(blueprint: Blueprint, expected: Any, spread: Any) -> t
     return expected * pt.exp(memory * spread * errors[constant(links.before)]), spread * pt.sqrt(1 - memory**2)
 
 
-def observe(blueprint: Blueprint, expected: Any, spread: Any) -> None:
+def undetected(blueprint: Blueprint) -> Any:
+    """The logs of the values that lognormal zeros hide, as unknowns; or None where they are best integrated out.
+
+    A zero is a wall to a hidden state, as sharp as the error is small, and a sampler diverges at it. A state that
+    follows the hidden value meets no wall.
+    """
+    problem, zeros = blueprint.problem, blueprint.problem.data.observed == 0
+    if (
+        not (problem.family.censors_zeros and zeros.any())
+        or problem.options.zero_inflation
+        or problem.maximum_likelihood
+    ):
+        return None
+    depth = blueprint.standard(pm.Flat, "undetected_z", zeros.sum())
+    pm.Potential("undetected", -pt.softplus(-depth).sum())
+    return constant(np.log(problem.limits[problem.data.observed_species[zeros]])) - pt.softplus(depth)
+
+
+def observe(blueprint: Blueprint, expected: Any, spread: Any, hidden: Any = None) -> None:
+    """`hidden` are the `undetected` values, if the builder has declared them."""
     problem = blueprint.problem
     data, family, inflated = problem.data, problem.family, problem.options.zero_inflation
     if problem.in_runs:
@@ -55,7 +74,9 @@ def observe(blueprint: Blueprint, expected: Any, spread: Any) -> None:
         # Even counts are given as floats, as PyMC would cut integers down to 32 bits.
         kind("observed", **arguments, observed=data.observed[plain].astype(float))
     true_zero = None
-    if zeros.any() and problem.has_true_zeros:
+    if hidden is not None:
+        true_zero = pm.logp(pm.Normal.dist(pt.log(chosen(expected, zeros)), chosen(spread, zeros)), hidden)
+    elif zeros.any() and problem.has_true_zeros:
         kind, arguments = distribution(zeros)
         if family.counts:
             true_zero = pm.logp(kind.dist(**arguments), constant(np.zeros(zeros.sum(), int)))

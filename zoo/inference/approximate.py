@@ -190,7 +190,11 @@ def approximate(density: Density, ends: list[tuple[np.ndarray, float]], settings
     if not likelihood and not faults and _poor_shape(density, points, noise, rows):
         faults.append('The posterior is far from normal, so this approximation is poor. Use method="nuts".')
     if latent.any():
-        exact = density.blueprint.detached and problem.options.interactions != "hierarchical"
+        exact = (
+            density.blueprint.detached
+            and problem.data.observed.all()
+            and problem.options.interactions != "hierarchical"
+        )
         how = "exactly" if exact else "by Laplace's approximation"
         notes.append(f"The {latent.sum():,} hidden states or random effects were integrated out {how}.")
     if unscaled := likelihood and _starts_flat(problem):

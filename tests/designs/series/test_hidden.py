@@ -205,7 +205,9 @@ def test_states_are_integrated_out_only_where_that_is_exact(monkeypatch):
     rainy = ONE.assign(time=range(10), rain=RNG.normal(size=10))
     assert not sampled("gompertz", rainy, covariates={"a": "~ rain"}) and not sampled("exponential", ONE)
     assert not sampled("gompertz", PAIR, priors={"initial[u]": "LogNormal(3, 1)"})
-    assert sampled("gompertz", ONE, observation="poisson") and sampled("gompertz", ONE.replace({"u": {ONE.u[3]: 0}}))
+    assert sampled("gompertz", ONE, observation="poisson")
+    zero = ONE.replace({"u": {ONE.u[3]: 0}})
+    assert sampled("gompertz", zero, zero_inflation=True, detection_limit=5) and not sampled("gompertz", zero)
     # A user's entry may claim to be log-linear, and not be.
     monkeypatch.setattr("zoo.designs.series.builder.hidden._is_normal", lambda grid: True)
     assert sampled("ricker", ONE, observation="lognormal")

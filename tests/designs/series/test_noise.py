@@ -148,3 +148,21 @@ def test_years_to_come_get_effects_of_their_own_that_all_sites_share():
 def test_what_cannot_be_fitted_is_refused(data, options, words):
     with pytest.raises(zoo.ZooError, match=words):
         GOMPERTZ.check(data, **BY_SITE, **options)
+
+
+def test_a_zero_is_any_value_below_the_limit():
+    """The reference weighs a grid of `r` by the normal density of the counts, and the chance of the zero given them."""
+    data, limit = pd.DataFrame({"time": range(6), "n": [40, 22, 9, 0, 7, 12]}), 4
+    priors = {"r": "Normal(0, 1)", "sigma": 0.1, "sigma_process": 0.5}
+    fit = EXPONENTIAL.fit(data, detection_limit=limit, priors=priors, draws=3000, **QUICK)
+    r, times, seen = np.linspace(-2, 2, 801), np.arange(6.0), np.array([0, 1, 2, 4, 5])
+    covariance = 4 + 0.25 * np.minimum.outer(times, times) + 0.01 * np.eye(6)
+    means, inner = np.log(40) + np.outer(r, times), covariance[np.ix_(seen, seen)]
+    misses, gain = np.log(data.n[seen].to_numpy()) - means[:, seen], np.linalg.solve(inner, covariance[seen, 3])
+    hidden = stats.norm(means[:, 3] + misses @ gain, np.sqrt(covariance[3, 3] - gain @ covariance[seen, 3]))
+    weights = stats.norm.pdf(r) * stats.multivariate_normal.pdf(misses, cov=inner) * hidden.cdf(np.log(limit))
+    below = hidden.mean() - hidden.var() * hidden.pdf(np.log(limit)) / hidden.cdf(np.log(limit))
+    state = np.log(fit.trajectories(draws=True).query("time == 3").value).mean()
+    assert float(fit.posterior.r.mean()) == pytest.approx(np.average(r, weights=weights), abs=0.01)
+    share = 0.01 / hidden.var()
+    assert state == pytest.approx(np.average(below + share * (hidden.mean() - below), weights=weights), abs=0.01)

@@ -31,9 +31,12 @@ class _Unpooled:
 
 
 def _unpooled(results: Results, residuals: Residuals) -> _Unpooled:
-    moved, draws = residuals.nudged, results.pooled(1000)
-    norms = np.maximum(np.linalg.norm(residuals.slopes, axis=0), 1e-150)
-    unit = residuals.slopes / norms
+    moved, draws, entry = residuals.nudged, results.pooled(1000), results.problem.entry
+    # A straight step along a curved ridge goes anywhere, so a parameter that trades off with the pairs stays put.
+    held = {name for pair in entry.trade_offs if entry.interaction_parameter in pair for name in pair}
+    slopes = residuals.slopes * [name not in held or name == entry.interaction_parameter for name, _ in moved.names]
+    norms = np.maximum(np.linalg.norm(slopes, axis=0), 1e-150)
+    unit = slopes / norms
     inverse = np.linalg.inv(unit.T @ unit + 1e-8 * np.eye(len(norms)))
     here = np.array([moved.draws[name][0, *at] for name, at in moved.names])
     medians = {name: np.median(draws.get(name, moved.draws[name][:1]), axis=0) for name in dict(moved.names)}

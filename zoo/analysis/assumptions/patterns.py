@@ -67,7 +67,7 @@ def independence(correlations: np.ndarray, remedy: str, what: str) -> Finding | 
     if not correlations.size:
         return None
     size = np.sqrt((correlations**2).sum(axis=1))
-    chance, _ = rank_test({"first": abs(correlations[:, 0] - correlations[1:, 0].mean()), "all": size})
+    chance, _ = rank_test({"runs": correlations[:, 0], "any": size})
     lag = int(abs(correlations[0]).argmax())
     holds, lag = chance > LEVEL or abs(correlations[0, lag]) < _CORRELATED, lag * (chance <= LEVEL)
     apart = f"{lag + 1} apart" if lag else "from one to the next"

@@ -15,7 +15,7 @@ _WIDER, _NARROWER, _UNEVEN, _KURTOSIS, _MORE_ZEROS = 1.25, 0.7, 0.25, 4.5, 1.1
 _LOW = 0.25
 
 
-def _other_family(problem: Problem, column: str | None, uneven: bool = False) -> str:
+def _other_family(problem: Problem, column: str | None, rising: bool = False) -> str:
     """`column` is one along which the expected value changes."""
     data, family, name = problem.data, problem.family, problem.options.observation
     if problem.exact.any():
@@ -25,7 +25,7 @@ def _other_family(problem: Problem, column: str | None, uneven: bool = False) ->
     if problem.quantities[family.dispersion].fixed.any():
         return refit(priors=dict.fromkeys(problem.options.priors_on(family.dispersion)))
     stuck = problem.in_runs or data.observed.min() < 0
-    if column and (stuck or (uneven and name != "normal")) and not data.noise_offsets:
+    if column and (stuck or (rising and name != "normal" and not problem.design.serial)) and not data.noise_offsets:
         return with_term(problem, family.dispersion, in_formula(column))
     if stuck:
         return refit(covariates=dict.fromkeys(data.noise_offsets), autocorrelation=False, observation="normal")
@@ -73,7 +73,7 @@ def dispersion(residuals: Residuals, column: str | None, zigzag: np.ndarray | No
         return None
     chance, worst = rank_test(statistics)
     holds = chance > LEVEL or not material[worst]
-    remedy = _other_family(problem, column, worst.startswith("Unlike"))
+    remedy = _other_family(problem, column, "widest where large" in worst)
     if not holds and " vary only " in worst and family.counts:
         remedy = refit(observation="lognormal" if problem.data.observed.all() else "normal")
     evidence = f"The values scatter about as the {name} family allows" if holds else worst

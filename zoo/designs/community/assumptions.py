@@ -15,7 +15,7 @@ _DRAWS = 200
 
 
 def _residuals(results: CommunityResults, rng: Rng) -> Residuals:
-    """Each count's place among its predictions, where the count before it is known. Chance has the species' correlations."""
+    """Each count's place among its predictions, where the one before is known. Chance keeps their correlations."""
     problem, data = results.problem, results.problem.data
     draws = redrawn(problem, results.with_states(_DRAWS), rng)
     made, node, species = (

@@ -369,9 +369,14 @@ def read(
     return data
 
 
-def stand_ins(data: SeriesData) -> np.ndarray:
-    """The counts, with a zero replaced by half the least seen, so that each has a log."""
-    return np.maximum(data.observed, least_values(data.observed, data.observed_species)[data.observed_species] / 2)
+def stand_ins(problem: Problem) -> np.ndarray:
+    """The counts, with a zero replaced by half of what it lies below, so that each has a log."""
+    data = problem.data
+    if data.observed.min() > 0:
+        return data.observed
+    least = least_values(data.observed, data.observed_species)
+    below = problem.limits if problem.family.censors_zeros else np.minimum(least, 1) if problem.family.counts else least
+    return np.maximum(data.observed, np.minimum(below, least)[data.observed_species] / 2)
 
 
 def interval_values(

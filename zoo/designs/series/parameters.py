@@ -4,17 +4,37 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from zoo.data import Remarks
 from zoo.designs.series.data import MOST_CORRELATED, SeriesData, is_noisy
 from zoo.designs.series.noise import is_independent, shared_by
 from zoo.errors import ZooError
-from zoo.problem import POSITIVE, Options, autocorrelation_quantities, growth_quantities, observation_quantities
+from zoo.problem import POSITIVE, Options, Problem, autocorrelation_quantities, growth_quantities, observation_quantities
 from zoo.problem.description import describe_priors
 from zoo.problem.quantities import Quantity, Scales, make_quantity, quantile, with_user_priors
 from zoo.registry import Entry
+from zoo.registry.distributions import parse_prior
 
-priors = describe_priors
+START = "LogNormal(0, 2)"
+# The spreads with which series may start around their own levels.
+NEAR_LEVEL = (0.15, 0.4, 1.0)
+
+
+def sized_by_site(problem: Problem) -> dict[str, float]:
+    """The parameters whose random effects set each series' level, with the power of abundance in their units."""
+    data, initial = problem.data, problem.quantities["initial"]
+    usual = not initial.given.any() and initial.defaults.flat[0] == parse_prior(START)
+    if not (usual and problem.options.process_noise and len(initial.given) > 1) or problem.maximum_likelihood:
+        return {}
+    own = {name: problem.entry.parameters[name] for name, learned in data.covariates.items() if learned.levels}
+    powers = {name: x.unit.get("abundance", 0) + x.unit.get("neighbor", 0) for name, x in own.items()}
+    return {name: power for name, power in powers.items() if power and own[name].support == "positive"}
+
+
+def priors(problem: Problem) -> pd.DataFrame:
+    tied = ", or with even odds near each series' own level" * bool(sized_by_site(problem))
+    return describe_priors(problem, lambda quantity, at: tied * (quantity.name == "initial"))
 
 
 def _scales(data: SeriesData, discrete: bool, detected: np.ndarray) -> Scales:
@@ -112,7 +132,7 @@ def quantities(entry: Entry, options: Options, data: SeriesData) -> tuple[list[Q
         chosen = with_user_priors({"p": p}, options.priors_on("p"), axes)["p"].priors
         detected = np.array([x if isinstance(x, float) else quantile(x, 0, 1, 0.5) for x in chosen])
     scales, first = _scales(data, entry.time == "discrete", detected), first_counts(data) / detected
-    initial = make_quantity(axes, "initial", ("series", "species"), "LogNormal(0, 2)", POSITIVE, first)
+    initial = make_quantity(axes, "initial", ("series", "species"), START, POSITIVE, first)
     if options.process_noise:
         extra += _noise_quantities(entry, options, data)
     own = [_for_censuses(entry, quantity) for quantity in growth_quantities(entry, options, data, scales)]

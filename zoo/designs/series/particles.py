@@ -76,7 +76,7 @@ class Filter:
     def _guide(self, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What the counts say about each log abundance: a precision, and that times a mean."""
         data, species = self._data, self._data.observed_species[seen]
-        counts = stand_ins(data)[seen]
+        counts = stand_ins(self._problem)[seen]
         each = self._problem.family.precision(counts, self._dispersion(seen))
         each = each / (1 + each * (data.observed[seen] <= 0)) * np.ones((self._count, 1))
         each = each * ((data.observed[seen] != 0) | (not self._problem.options.zero_inflation))

@@ -101,7 +101,7 @@ def _most_error(results: Results[Any]) -> np.ndarray:
     if not (problem.options.process_noise and problem.family.precision):
         return np.full(len(data.species), USUAL)
     draws = results.pooled(200)
-    precision = problem.family.precision(stand_ins(data), problem.dispersion(draws)) * np.ones(
+    precision = problem.family.precision(stand_ins(problem), problem.dispersion(draws)) * np.ones(
         (len(draws["sigma_process"]), 1)
     )
     errors = np.array(

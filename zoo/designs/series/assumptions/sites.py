@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, stats
 
 from zoo.analysis.assumptions import LEVEL, Exhibit, Finding, stated
 from zoo.analysis.assumptions.remedies import in_formula, refit, related_model, with_term
@@ -12,14 +12,15 @@ from zoo.analysis.assumptions.residuals import Residuals, band, rank_test
 from zoo.analysis.simulation import observe
 from zoo.data import names_in
 from zoo.designs.series.assumptions.regulation import chance_of_walks
-from zoo.designs.series.data import SeriesData, SeriesProblem, SeriesResults, stand_ins
+from zoo.designs.series.data import SeriesData, SeriesProblem, SeriesResults
 from zoo.designs.series.noise import moments, shared_by
-from zoo.designs.series.walks import records
+from zoo.designs.series.walks import Record, records
 from zoo.problem import Rng, least_values
 
 _SERIES, _SHOWN, _CORRELATED = 199, 30, 0.1
-# Levels that stay apart, with this many times the variance that each series has about its own, are not one level.
-_APART, _LASTING = 3.0, 0.5
+# Levels last if this share of their differences is left in the second half of the record. They are far apart with
+# this many times the variance that each series has about its own.
+_LASTING, _FAR_APART = 0.5, 5.0
 
 
 def _sums(groups: np.ndarray) -> sparse.csr_array:
@@ -39,9 +40,10 @@ def _differences(results: SeriesResults, rng: Rng) -> tuple[float, str, Exhibit]
     """How much of growth the series explain beyond density, in the data and in whole series drawn afresh."""
     problem, data = results.problem, results.problem.data
     made = observe(problem, results.pooled(_SERIES), rng)[0]
+    made = made[np.isfinite(made).all(axis=1)]
     floor = least_values(data.observed, data.observed_species)[data.observed_species] / 2
-    made = np.maximum(made[np.isfinite(made).all(axis=1)], floor * (made[np.isfinite(made).all(axis=1)] <= 0))
-    logs, order = np.log(np.vstack([stand_ins(data), made]) / data.effort), np.argsort(data.populations, kind="stable")
+    values = np.vstack([data.observed, made])
+    logs, order = np.log(np.where(values > 0, values, floor) / data.effort), np.argsort(data.populations, kind="stable")
     linked = (np.diff(data.populations[order]) == 0) & (np.diff(data.observed_node[order]) > 0)
     statistics, exhibits = {}, {}
     for i, name in enumerate(data.species):
@@ -62,6 +64,21 @@ def _differences(results: SeriesResults, rng: Rng) -> tuple[float, str, Exhibit]
     return chance, who, exhibits[who]
 
 
+def held_apart(own: list[Record], rng: Rng) -> bool:
+    """Whether records keep to levels that differ. So do walks from different starts, so they must not look like any."""
+    means, within = np.array([x.logs.mean() for x in own]), [x.logs - x.logs.mean() for x in own]
+    count, variance = np.mean([len(x) for x in within]), np.mean([x.var(ddof=1) for x in within])
+    memory = sum(x[1:] @ x[:-1] for x in within) / sum(x @ x for x in within)
+    # A short record understates its own autocorrelation (Kendall 1954).
+    memory = np.clip(memory + (1 + 3 * memory) / count, 0, 0.95)
+    ratio = means.var(ddof=1) / (variance * (1 + memory) / (1 - memory) / count)
+    first, last = np.transpose([[half.mean() for half in np.array_split(x.logs, 2)] for x in own])
+    lasting = np.cov(first, last)[0, 1] > _LASTING * first.var(ddof=1)
+    if not (lasting and stats.chi2.sf(ratio * (len(own) - 1), len(own) - 1) <= LEVEL / 4):
+        return False
+    return chance_of_walks(own, 1.0, rng) <= (0.5 if means.var(ddof=1) > _FAR_APART * variance else 0.1)
+
+
 def _own_levels(problem: SeriesProblem, rng: Rng) -> tuple[float, Exhibit] | None:
     """Series that are each held at their own level. A fit can take those for unregulated, and so see no difference."""
     data = problem.data
@@ -70,15 +87,10 @@ def _own_levels(problem: SeriesProblem, rng: Rng) -> tuple[float, Exhibit] | Non
         return None
     for i in range(len(data.species)):
         own = [x for x in records(data) if x.species == i and len(x.logs) >= 6]
-        if len(own) > 1:
-            early, late = zip(*(np.array_split(x.logs, 2) for x in own), strict=True)
-            first, last = (np.array([x.mean() for x in half]) for half in (early, late))
-            within = np.mean([x.var(ddof=1) for x in late])
-            apart = last.var(ddof=1) > _APART * within and np.cov(first, last)[0, 1] > _LASTING * first.var(ddof=1)
-            if apart and chance_of_walks(own, 1.0, rng) <= LEVEL:
-                names, reach = [data.series[x.series] for x in own[:_SHOWN]], 2.33 * np.sqrt(within)
-                limits = (last.mean() - reach, last.mean() + reach)
-                return float(np.exp(np.ptp(last))), Exhibit(names, last[:_SHOWN], "series", "mean log count", limits)
+        if len(own) > 1 and held_apart(own, rng):
+            means, reach = np.array([x.logs.mean() for x in own]), 2.33 * np.mean([x.logs.std() for x in own])
+            names, limits = [data.series[x.series] for x in own[:_SHOWN]], (means.mean() - reach, means.mean() + reach)
+            return float(np.exp(np.ptp(means))), Exhibit(names, means[:_SHOWN], "series", "mean log count", limits)
     return None
 
 

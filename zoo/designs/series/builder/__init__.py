@@ -9,7 +9,7 @@ from zoo.builders.blueprint import Blueprint, constant, dial, link_operations
 from zoo.builders.blueprint import Pace as Pace
 from zoo.builders.blueprint import scatter as scatter
 from zoo.builders.growth import growth_parameters
-from zoo.builders.observing import dispersion, observe
+from zoo.builders.observing import dispersion, observe, undetected
 from zoo.designs.series.builder.grid import Grid
 from zoo.designs.series.builder.hidden import hidden_states
 from zoo.designs.series.data import SeriesData
@@ -36,14 +36,16 @@ def build(blueprint: Blueprint[SeriesData]) -> None:
     problem, data = blueprint.problem, blueprint.problem.data
     # For whoever takes the model from `Model.build` to a sampler of their own.
     link_operations()
-    values = growth_parameters(blueprint, np.zeros(len(data.species)))
+    logs = Grid(blueprint, data, {}).guide if data.offsets else None
+    values = growth_parameters(blueprint, np.zeros(len(data.species)), logs)
     if problem.options.detection:
         values["p"] = blueprint.parameter("p")
     grid, spread = Grid(blueprint, data, values), dispersion(blueprint)
-    states = hidden_states(grid, spread) if problem.options.process_noise else _deterministic(grid)
+    hidden = undetected(blueprint) if problem.options.process_noise else None
+    states = hidden_states(grid, spread, hidden) if problem.options.process_noise else _deterministic(grid)
     abundance = blueprint.keep("abundance", pt.exp(states) * constant(1.0 * grid.present), ("node", "species"))
     blueprint.keep("initial", abundance[constant(np.flatnonzero(data.age == 0))], ("series", "species"))
     expected = pt.exp(states.ravel()[constant(grid.cell)]) * constant(data.effort)
     if "p" in values:
         expected = expected * values["p"][constant(data.observed_species)]
-    observe(blueprint, expected, spread)
+    observe(blueprint, expected, spread, hidden)

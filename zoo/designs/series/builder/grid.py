@@ -47,7 +47,7 @@ class Grid:
         return sums.reshape(self.present.shape)
 
     def log_counts(self) -> Any:
-        logs = constant(np.log(stand_ins(self.data) / self.data.effort))
+        logs = constant(np.log(stand_ins(self.blueprint.problem) / self.data.effort))
         return logs - pt.log(self.values["p"])[constant(self.data.observed_species)] if "p" in self.values else logs
 
     def log_initial(self, declared: np.ndarray, latent: bool) -> Any:
@@ -76,6 +76,6 @@ class Grid:
         """Log counts at each node, with straight lines across gaps. For coordinates only, never as data."""
         data, size = self.data, self.present.size
         with np.errstate(invalid="ignore"):
-            logs = np.bincount(self.cell, self.heeded * np.log(stand_ins(data) / data.effort), size)
+            logs = np.bincount(self.cell, self.heeded * np.log(stand_ins(self.blueprint.problem) / data.effort), size)
             logs = logs / np.bincount(self.cell, self.heeded, size)
         return np.nan_to_num(data.bridged(logs.reshape(self.present.shape)))

@@ -12,6 +12,7 @@ from zoo.designs.series.builder.guiding import Guiding
 from zoo.designs.series.builder.lines import lines_along
 from zoo.designs.series.builder.noise import declare_noise
 from zoo.designs.series.builder.ridges import shear_effects, shear_level, shear_memory, shear_noises
+from zoo.designs.series.builder.starts import near_their_levels
 from zoo.designs.series.builder.stationary import run_in, settled
 from zoo.designs.series.data import NEARLY_EXACT, stand_ins
 from zoo.designs.series.noise import is_independent, shared_by
@@ -25,14 +26,13 @@ _MANY_SPECIES = Pace(1500, 80, 0.8, depth=5, metric="diag", pilot_depth=4, secon
 
 
 def _is_normal(grid: Grid) -> bool:
-    """Whether, given the parameters, the coordinates are exactly standard normal."""
+    """Whether, given the parameters and the logs of the counts, the coordinates are exactly standard normal."""
     problem, options = grid.blueprint.problem, grid.blueprint.problem.options
-    censored = problem.has_true_zeros and not grid.data.observed.all()
-    lognormal = options.observation == "lognormal" and not censored
+    lognormal = options.observation == "lognormal"
     return problem.entry.log_linear and lognormal and not shared_by(options, "species")
 
 
-def hidden_states(grid: Grid, spread: Any) -> Any:
+def hidden_states(grid: Grid, spread: Any, undetected: Any) -> Any:
     """Each state is a weighted mean of its prediction and of what its own and later counts say, plus a deviation.
 
     As process noise vanishes, this is the non-centred form. As observation noise vanishes, the state follows the
@@ -46,10 +46,14 @@ def hidden_states(grid: Grid, spread: Any) -> Any:
     first, later = grid.present & ~declared & begins, grid.present & ~begins
 
     own = spread + constant(NEARLY_EXACT * problem.exact[data.observed_species]) if problem.exact.any() else spread
-    each = problem.family.precision(constant(stand_ins(data)), own)
-    # A zero bounds its state from above and hardly locates it.
-    each = each / (1 + each * constant(1.0 * (data.observed <= 0))) * constant(grid.heeded)
-    information, weighted = grid.total(each), grid.total(each * grid.log_counts())
+    each = problem.family.precision(constant(stand_ins(problem)), own)
+    logs, zeros = grid.log_counts(), np.flatnonzero(data.observed == 0)
+    if undetected is None:
+        # A zero bounds its state from above and hardly locates it.
+        each = each / (1 + each * constant(1.0 * (data.observed <= 0))) * constant(grid.heeded)
+    else:
+        logs = logs + scatter([(zeros, undetected - np.log(stand_ins(problem)[zeros]))], data.observed.shape, 0.0)
+    information, weighted = grid.total(each), grid.total(each * logs)
     counted = np.bincount(grid.cell, grid.heeded, later.size).reshape(later.shape) > 0
     # A count without error is its state, which then has no coordinate.
     known = counted & problem.exact
@@ -69,7 +73,7 @@ def hidden_states(grid: Grid, spread: Any) -> Any:
     if declared.any():
         offset = offset + grid.log_initial(initial.given & data.present, latent=True) * constant(1.0 * declared)
     z = scatter([(at, blueprint.standard(pm.Flat, name, len(at))) for at, name in parts], later.shape, 0.0)
-    if parts and _is_normal(grid):
+    if parts and _is_normal(grid) and (undetected is not None or not (problem.has_true_zeros and len(zeros))):
         blueprint.detached = blueprint.free[-1]
 
     guiding, constants = Guiding(grid, process_variance, scatter_variance), np.arange(span) == span - 1
@@ -105,7 +109,7 @@ def hidden_states(grid: Grid, spread: Any) -> Any:
         logp = logp + mixing + law.log_density(shocks) + 0.5 * pt.log(unforeseen.ravel()[np.flatnonzero(later)]).sum()
     # As for any lognormal count, the density is of the count and not of its log.
     logp = logp - np.log(data.observed[problem.exact[data.observed_species] & (data.observed > 0)]).sum()
-    pm.Potential("process", logp + terms.sum())
+    pm.Potential("process", logp + terms.sum() + near_their_levels(grid, states))
     if not problem.entry.log_linear:
         blueprint.lesson = guiding.lesson(states)
     shear_noises(blueprint)

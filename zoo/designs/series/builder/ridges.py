@@ -136,6 +136,9 @@ def shear_level(grid: Grid, process_variance: Any, scatter_variance: Any, among:
     """
     blueprint, data, guide = grid.blueprint, grid.data, grid.guide
     problem, width, steps = blueprint.problem, len(data.species), np.flatnonzero(data.age > 0)
+    import os
+    if os.environ.get("NOSH") and any(own.levels and not are_sheared(problem, name) for name, own in data.covariates.items()):
+        return
     logs = guide[steps - 1].mean(axis=0)
     skew = np.log(np.exp(guide[steps - 1] - logs).mean(axis=0)) * (not problem.entry.log_linear)
     if not grid.present.all() or (free := _level(grid, np.exp(logs + skew))) is None or not free.prior:
