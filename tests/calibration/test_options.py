@@ -38,6 +38,13 @@ CASES = {
         WALK | {"r_sd": 0.05},
         BY_SITE | {"covariates": {"r": "~ (1 | site)"}},
     ),
+    "sites of their own sizes": (
+        "ricker",
+        SITES,
+        RICKER | {"alpha_sd": 0.5},
+        BY_SITE | {"covariates": {"alpha": "~ (1 | site)"}},
+    ),
+    "censuses below detection": ("gompertz", YEARS, {"a": 1, "c": 0.5, "sigma": 0.3}, {"detection_limit": 5}),
     "covariates of the dispersion": (
         "beverton_holt",
         ROWS,

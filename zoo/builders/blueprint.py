@@ -261,10 +261,10 @@ class Blueprint(Generic[D]):
     def named(self, name: str) -> Free:
         return next(free for free in self.free if free.variable.name == name)
 
-    def random_effects(self, name: str, centre: Any, spread: Any, information: np.ndarray, learned: bool = True, guess: Any = 0.0) -> Any:
+    def random_effects(self, name: str, centre: Any, spread: Any, information: np.ndarray, learned: bool = True) -> Any:
         """Values that are Normal(centre, spread), in coordinates that suit the data behind each."""
         size = len(information)
-        guide = Guide(name, dial(information), dial(np.zeros(size) + guess), adapts=learned)
+        guide = Guide(name, dial(information), dial(np.zeros(size)), adapts=learned)
         weight = 1 / (1 + guide.information * spread**2)
         middle, width = weight * centre + (1 - weight) * guide.guess, spread * pt.sqrt(weight)
         mean = guide.information * width * (centre - guide.guess)

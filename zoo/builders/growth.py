@@ -20,7 +20,7 @@ def _centre_intercept(blueprint: Blueprint, name: str, values: dict[str, Any], t
     return values[name] + shift * constant(1.0 * ~problem.quantities[name].given)
 
 
-def growth_parameters(blueprint: Blueprint, typical: np.ndarray, logs: np.ndarray | None = None) -> dict[str, Any]:
+def growth_parameters(blueprint: Blueprint, typical: np.ndarray) -> dict[str, Any]:
     """The parameters, and what their formulas add. An intercept is centred on the `typical` log growth."""
     entry, quantities = blueprint.problem.entry, blueprint.problem.quantities
     values = {}
@@ -32,5 +32,5 @@ def growth_parameters(blueprint: Blueprint, typical: np.ndarray, logs: np.ndarra
             values[name] = _centre_intercept(blueprint, name, values, typical)
         blueprint.keep(name, values[name], quantities[name].dims)
     for name in blueprint.problem.data.offsets:
-        values |= formula_values(blueprint, name, logs)
+        values |= formula_values(blueprint, name)
     return values

@@ -128,3 +128,9 @@ class Problem(Generic[D]):
         """New observations of these species, with the dispersion `spread` or that of the baseline."""
         spread = self.dispersion_at(draws, species) if spread is None else spread
         return self.recorded(rng, self.family.draw(rng, expected, spread), draws, species)
+
+
+def abundance_power(problem: Problem, name: str) -> float:
+    """The power of abundance in the units of a positive parameter, such as 1 for a carrying capacity; or 0."""
+    own = problem.entry.parameters[name]
+    return (own.unit.get("abundance", 0) + own.unit.get("neighbor", 0)) * (own.support == "positive")

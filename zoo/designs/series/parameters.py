@@ -10,7 +10,15 @@ from zoo.data import Remarks
 from zoo.designs.series.data import MOST_CORRELATED, SeriesData, is_noisy
 from zoo.designs.series.noise import is_independent, shared_by
 from zoo.errors import ZooError
-from zoo.problem import POSITIVE, Options, Problem, autocorrelation_quantities, growth_quantities, observation_quantities
+from zoo.problem import (
+    POSITIVE,
+    Options,
+    Problem,
+    abundance_power,
+    autocorrelation_quantities,
+    growth_quantities,
+    observation_quantities,
+)
 from zoo.problem.description import describe_priors
 from zoo.problem.quantities import Quantity, Scales, make_quantity, quantile, with_user_priors
 from zoo.registry import Entry
@@ -27,9 +35,8 @@ def sized_by_site(problem: Problem) -> dict[str, float]:
     usual = not initial.given.any() and initial.defaults.flat[0] == parse_prior(START)
     if not (usual and problem.options.process_noise and len(initial.given) > 1) or problem.maximum_likelihood:
         return {}
-    own = {name: problem.entry.parameters[name] for name, learned in data.covariates.items() if learned.levels}
-    powers = {name: x.unit.get("abundance", 0) + x.unit.get("neighbor", 0) for name, x in own.items()}
-    return {name: power for name, power in powers.items() if power and own[name].support == "positive"}
+    grouped = (name for name, learned in data.covariates.items() if learned.levels)
+    return {name: power for name in grouped if (power := abundance_power(problem, name))}
 
 
 def priors(problem: Problem) -> pd.DataFrame:

@@ -36,8 +36,7 @@ def build(blueprint: Blueprint[SeriesData]) -> None:
     problem, data = blueprint.problem, blueprint.problem.data
     # For whoever takes the model from `Model.build` to a sampler of their own.
     link_operations()
-    logs = Grid(blueprint, data, {}).guide if data.offsets else None
-    values = growth_parameters(blueprint, np.zeros(len(data.species)), logs)
+    values = growth_parameters(blueprint, np.zeros(len(data.species)))
     if problem.options.detection:
         values["p"] = blueprint.parameter("p")
     grid, spread = Grid(blueprint, data, values), dispersion(blueprint)

@@ -9,13 +9,15 @@ import pytensor.tensor as pt
 from zoo.builders.blueprint import Pace, constant, scatter
 from zoo.designs.series.builder.grid import Grid
 from zoo.designs.series.builder.guiding import Guiding
+from zoo.designs.series.builder.levels import shear_effects
 from zoo.designs.series.builder.lines import lines_along
 from zoo.designs.series.builder.noise import declare_noise
-from zoo.designs.series.builder.ridges import shear_effects, shear_level, shear_memory, shear_noises
+from zoo.designs.series.builder.ridges import shear_level, shear_memory, shear_noises
 from zoo.designs.series.builder.starts import near_their_levels
 from zoo.designs.series.builder.stationary import run_in, settled
 from zoo.designs.series.data import NEARLY_EXACT, stand_ins
 from zoo.designs.series.noise import is_independent, shared_by
+from zoo.problem import abundance_power
 from zoo.solver.path import Lookahead
 
 FEW = 4
@@ -114,7 +116,8 @@ def hidden_states(grid: Grid, spread: Any, undetected: Any) -> Any:
         blueprint.lesson = guiding.lesson(states)
     shear_noises(blueprint)
     among, of_effects = shear_effects(grid, process_variance, scatter_variance)
-    shear_level(grid, process_variance, scatter_variance, among)
+    if not any(own.levels and abundance_power(problem, name) for name, own in data.covariates.items()):
+        shear_level(grid, process_variance, scatter_variance, among)
     blueprint.shears += of_effects
     shear_memory(blueprint, law.rho)
     blueprint.pace = _FEW_SPECIES if width <= FEW else _MANY_SPECIES

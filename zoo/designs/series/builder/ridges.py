@@ -3,12 +3,9 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pytensor.tensor as pt
 
 from zoo.builders.blueprint import Blueprint, Free, Shear, constant, substituted
-from zoo.builders.effects import are_sheared
-from zoo.data.groupings import count_terms
 from zoo.designs.series.builder.grid import Grid
 from zoo.designs.series.builder.lines import NUDGE, linearised
 from zoo.designs.series.data import SeriesData, interval_values
@@ -75,59 +72,6 @@ def _predictions(
     return [linearised(problem.entry, dict(zip(values, own, strict=True)), *interval) for own in held]
 
 
-def _misses(grid: Grid, weights: np.ndarray, process_variance: Any, scatter_variance: Any) -> tuple[Any, Any]:
-    """For each level, with its `weights` on the steps: the effect that its counts ask for, and that one's variance."""
-    data, problem = grid.data, grid.blueprint.problem
-    steps, lags, width = np.flatnonzero(data.age > 0), problem.options.lags, len(data.species)
-    count = np.maximum(weights.sum(axis=0), 1e-3)[:, None]
-    mean = weights.T / count
-    before = pt.concatenate([grid.in_truth(mean @ grid.guide[steps - 1 - lag]) for lag in range(lags)], axis=1)
-    after, duration = grid.in_truth(mean @ grid.guide[steps]), np.maximum(mean @ data.durations[steps], 1e-3)
-    terms = {name: own.iloc[steps, :n] for name, own in data.offsets.items() if (n := count_terms(own))}
-    terms = {name: pd.DataFrame(mean @ own.to_numpy(), columns=own.columns) for name, own in terms.items()}
-    values, before = (
-        interval_values(problem.entry, grid.values, terms, constant),
-        pt.specify_shape(before, (len(mean), lags * width)),
-    )
-    ends, slopes = linearised(problem.entry, values, before, after, duration, np.ones((len(mean), width), bool))
-    regulation = np.eye(width) - slopes[0].reshape((width, lags, width)).sum(axis=1)
-    # Counting errors cancel along a run of steps, but for its two ends.
-    runs = np.maximum(np.diff(weights, axis=0, prepend=0), 0).sum(axis=0)[:, None]
-    blur = (regulation**2 * scatter_variance).sum(axis=1) + scatter_variance * constant(2 * runs / count)
-    variance = (process_variance * constant(duration[:, None] / data.interval) + blur) / constant(count)
-    return (after - ends) / constant(duration[:, None]), variance / constant(duration[:, None] ** 2)
-
-
-def shear_effects(grid: Grid, process_variance: Any, scatter_variance: Any) -> tuple[Any, list[Shear]]:
-    """Sample the effects on log growth, and their spreads, as deviations from where the other parameters put them.
-
-    Under weak regulation, small effects give sites their sizes, and under strong regulation only large ones do.
-    Returns the variance of the effects' mean, and the shears that must follow that of the level.
-    """
-    blueprint, data = grid.blueprint, grid.data
-    among, later = 0.0, []
-    for name, learned in data.covariates.items():
-        if not (learned.levels and are_sheared(blueprint.problem, name)):
-            continue
-        own, spreads, reach = data.offsets[name], blueprint.results[f"{name}_sd"][0], []
-        sizes = [len(levels) for levels in learned.levels.values()]
-        marks = np.split(own.to_numpy()[data.age > 0, count_terms(own) :], np.cumsum(sizes)[:-1], axis=1)
-        for g, weights in enumerate(marks):
-            misses, variances = _misses(grid, weights, process_variance, scatter_variance)
-            seen = constant((weights.any(axis=0) / max(weights.any(axis=0).sum(), 1))[:, None])
-            reach.append((seen * ((misses - (seen * misses).sum(axis=0)) ** 2 + variances)).sum(axis=0))
-            among = among + spreads[g] ** 2 / sizes[g]
-            for i in range(len(data.species)):
-                at = (g, i)[: spreads.ndim]
-                left = variances[:, i] / (variances[:, i] + spreads[at] ** 2)
-                free = blueprint.named("_".join([name, "levels", *map(str, at), "z"]))
-                later.append(Shear(free, (1 - left) * misses[:, i] / spreads[at], pt.sqrt(left)))
-        if not (quantity := blueprint.problem.quantities[f"{name}_sd"]).given.any():
-            usual = pt.concatenate(reach) / constant(quantity.scale.ravel() ** 2)
-            blueprint.shears.append(Shear(blueprint.unknowns_of(quantity.name)[0], 0.5 * pt.log(usual / (1 + usual))))
-    return among, later
-
-
 def shear_level(grid: Grid, process_variance: Any, scatter_variance: Any, among: Any) -> None:
     """Sample the parameter that sets each species' level as a deviation from where the others put it.
 
@@ -136,9 +80,6 @@ def shear_level(grid: Grid, process_variance: Any, scatter_variance: Any, among:
     """
     blueprint, data, guide = grid.blueprint, grid.data, grid.guide
     problem, width, steps = blueprint.problem, len(data.species), np.flatnonzero(data.age > 0)
-    import os
-    if os.environ.get("NOSH") and any(own.levels and not are_sheared(problem, name) for name, own in data.covariates.items()):
-        return
     logs = guide[steps - 1].mean(axis=0)
     skew = np.log(np.exp(guide[steps - 1] - logs).mean(axis=0)) * (not problem.entry.log_linear)
     if not grid.present.all() or (free := _level(grid, np.exp(logs + skew))) is None or not free.prior:
