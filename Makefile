@@ -7,7 +7,7 @@ TASKS := $(PYTHON) tasks.py --venv $(VENV)
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-lowest test-wheels test-fallback lint
-.PHONY: bench bench-rivals bench-hidden bench-sizes bench-files calibrate gallery gallery-check gallery-trial site clean
+.PHONY: bench bench-rivals bench-hidden bench-sizes bench-files calibrate calibrate-options stress gallery gallery-check gallery-trial site clean
 
 demo test:
 	$(TASKS) $@
@@ -58,6 +58,12 @@ calibrate: $(VENV)/.product
 		case " $(CARDS) " in *" $$name "*) fits=200;; *) fits=50;; esac; \
 		$(BIN)/zoo calibrate $$name --fits $$fits --default-fits 30 --seed 1 --out gallery/$$name || failed="$$failed $$name"; \
 	done; $(BIN)/zoo gallery $(ONLY) && { test -z "$$failed" || { echo "Failed:$$failed"; exit 1; }; }
+
+calibrate-options: $(VENV)/.tools
+	$(BIN)/python -m pytest -q -s -m slow tests/calibration/test_options.py
+
+stress: $(VENV)/.product
+	$(BIN)/python ../shared/stress/run.py
 
 gallery: $(VENV)/.product
 	$(BIN)/zoo gallery $(ONLY)

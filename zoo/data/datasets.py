@@ -167,7 +167,7 @@ _SOURCES = {
         "9befad8eeada89ca64ddffdfa6d2d6a424a7ee52",
         {"data/grizzly.rda": "54e4c4a5232dff406060a321746552b2e55b52c3afee13bfc2965a0808c4d573"},
         lambda table: table.astype("int64"),
-        "Yellowstone's adult female grizzly bears in Morris & Doak (2002), from the R package popbio by Stubben & "
+        "Yellowstone's grizzly bears in Morris & Doak (2002), from the R package popbio by Stubben & "
         "Milligan (GPL-3).",
     ),
     "harbor_seals": _Source(
@@ -175,7 +175,7 @@ _SOURCES = {
         "11800327da74a33fc1b1f86dbac7947fc25e3310",
         {"data/harborSealWA.rda": "10aa8731cda967522db9d4b2fdd697c8709daf20890b4c5dc1d4bf17d8ad0444"},
         _seals,
-        "Jeffries, Huber, Calambokidis & Laake (2003), from the R package MARSS by Holmes, Ward & Scheuerell (GPL-2).",
+        "Jeffries and others (2003), from the R package MARSS by Holmes, Ward & Scheuerell (GPL-2).",
     ),
     "isle_royale": _Source(
         "cran/MARSS",
@@ -217,7 +217,8 @@ _SOURCES = {
         "2db85a9eaed25f9d13be5a3a5fde5dce0cf125c7",
         {"data/HalibutPAC.rdata": "4d13e03d1de9f376ecd87724f71c0196d574129d3f4959b7df2a1dd90a5c293b"},
         lambda table: table.astype({"year": "int64"}),
-        "R. A. Myers's stock and recruitment database, from the R package FSAdata by D. Ogle (GPL-2 or later).",
+        "The International Pacific Halibut Commission, by way of R. A. Myers's database, from the R package FSAdata by "
+        "D. Ogle (GPL-2 or later).",
     ),
     "redstart": _Source(
         "cran/PVAClone",

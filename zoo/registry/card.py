@@ -35,7 +35,8 @@ def plain_math(latex: str) -> str:
 def _default_prior(parameter: Parameter) -> str:
     scaled = " on the data's scale" if parameter.unit else ""
     option = f"; needs the {parameter.option} option" if parameter.option else ""
-    return f"{parameter.support}; default prior {parameter.prior}{scaled}{option}"
+    census = f", and on censuses {parameter.census_prior}" * bool(parameter.census_prior)
+    return f"{parameter.support}; default prior {parameter.prior}{scaled}{census}{option}"
 
 
 def _rows(entry: Entry, math: str) -> dict[str, list[str]]:

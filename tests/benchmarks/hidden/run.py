@@ -101,6 +101,10 @@ def series():
         tool.close()
 
 
+# The Stan programs' start and prior, where the zoo's defaults differ.
+AS_IN_STAN = {"gompertz": {"stationary": True}, "ricker": {"priors": {"lambda": "LogNormal(log(2), 2)"}}}
+
+
 def stan():
     """Every other one of the 20 series, with lognormal errors."""
     ours, theirs = Tool("zoo"), Tool("Stan")
@@ -108,7 +112,7 @@ def stan():
         if job[0] not in PROGRAMS or "lognormal" not in name or is_done("stan", name, "zoo", SEEDS[0]):
             continue
         programs, kept = PROGRAMS[job[0]]
-        fits = {"zoo": ours.fit(job, SEEDS[0], CAPS["series"], kept)}
+        fits = {"zoo": ours.fit((*job[:2], job[2] | AS_IN_STAN[job[0]]), SEEDS[0], CAPS["series"], kept)}
         fits |= {program: theirs.fit((program, *job[1:]), SEEDS[0], CAPS["large"], kept) for program in programs}
         summaries = {tool: posteriors.summarise(draws) for tool, (_, draws) in fits.items()}
         for tool in reversed(fits):
