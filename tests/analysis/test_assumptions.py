@@ -203,3 +203,13 @@ def test_the_defaults_allow_for_more_error():
     assert family(counts, process_noise=False) == family(counts, observation="poisson") == "poisson"
     walk = zoo.get("gompertz").fit(census(5 + np.cumsum(np.random.default_rng(0).normal(0.1, 0.05, 30))), seed=1)
     assert walk.summary().lower["c"] < 1 < walk.summary().upper["c"]
+
+
+@pytest.mark.parametrize("name", ["leslie_gower", "gompertz", "lotka_volterra_predator_prey", "gjam_time"])
+def test_every_remedy_of_an_example_is_a_call_that_is_accepted(example, name, monkeypatch):
+    fit, problems = example(name)[1], []
+    monkeypatch.setattr("zoo.fit.run_fit", lambda problem, settings: problems.append(problem) or fit._results)
+    for remedy in fit.assumptions().remedy:
+        eval(remedy, {"fit": fit})
+    assert len(problems) >= 3
+    assert all((x.entry.name, x.options) != (name, fit._results.problem.options) for x in problems)

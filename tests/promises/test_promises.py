@@ -104,7 +104,7 @@ def test_new_defaults_and_refusals_leave_an_old_fit_alone(path, tmp_path, monkey
 
     for name, own in own_entries().items():
         monkeypatch.setitem(own_entries(), name, other_defaults(own))
-    for name in ("find_columns", "screen", "review", "_observation", "_structure", "_refuse_foreign_options"):
+    for name in ("find_columns", "screen", "review", "settled_family", "_structure", "_refuse_foreign_options"):
         monkeypatch.setattr(preparing, name, refuse)
     monkeypatch.setattr(entry, "_RESERVED", re.compile(".*"))
     monkeypatch.setattr("zoo.designs.community.parameters.FULL_UP_TO", 0)

@@ -167,8 +167,7 @@ _SOURCES = {
         "9befad8eeada89ca64ddffdfa6d2d6a424a7ee52",
         {"data/grizzly.rda": "54e4c4a5232dff406060a321746552b2e55b52c3afee13bfc2965a0808c4d573"},
         lambda table: table.astype("int64"),
-        "Yellowstone's grizzly bears in Morris & Doak (2002), from the R package popbio by Stubben & "
-        "Milligan (GPL-3).",
+        "Yellowstone's grizzly bears in Morris & Doak (2002), from the R package popbio by Stubben & Milligan (GPL-3).",
     ),
     "harbor_seals": _Source(
         "cran/MARSS",

@@ -16,11 +16,10 @@ from zoo.problem.columns import find_columns
 from zoo.problem.data import Data
 from zoo.problem.design import Design, design_named, designs_of
 from zoo.problem.doubts import review
-from zoo.problem.families import FAMILIES
+from zoo.problem.observation import asked_family, confirm_zeros, dispersions_of, families_of, settled_family
 from zoo.problem.options import Options
 from zoo.problem.quantities import with_user_priors
 from zoo.problem.screening import screen
-from zoo.problem.zeros import confirm_zeros
 from zoo.registry.entry import DESIGNS, Entry
 
 
@@ -47,26 +46,17 @@ def _refuse_foreign_options(entry: Entry, options: Options) -> None:
         "interactions": entry.defaults.interactions is not None or options.interactions == "pairwise",
         "stationary": entry.stationary_start,
     }
-    applies |= dict.fromkeys(("zero_inflation", "detection_limit", "pair_slopes"), bool(_dispersions(entry)))
+    applies |= dict.fromkeys(("zero_inflation", "detection_limit", "pair_slopes"), bool(dispersions_of(entry)))
     applies |= dict.fromkeys(_foreign(designs_of(entry)), False)
     for name, allowed in applies.items():
         if _is_set(options, name) and not allowed:
             raise ZooError(f"{entry.name} has no use for {name}=. Leave it out, or choose another model.")
-    if options.observation not in (None, *_families(entry)):
-        raise unknown(f"observation family for {entry.name}", options.observation, _families(entry))
-    takers = [name for name, parameter in entry.parameters.items() if parameter.covariates] + _dispersions(entry)
+    if options.observation not in (None, *families_of(entry)):
+        raise unknown(f"observation family for {entry.name}", options.observation, families_of(entry))
+    takers = [name for name, parameter in entry.parameters.items() if parameter.covariates] + dispersions_of(entry)
     for name in options.covariates:
         if name not in takers:
             raise unknown("parameter for covariates", name, takers)
-
-
-def _families(entry: Entry) -> list[str]:
-    direct = FAMILIES[entry.defaults.observation].pymc is None
-    return [key for key, family in FAMILIES.items() if (family.pymc is None) == direct]
-
-
-def _dispersions(entry: Entry) -> list[str]:
-    return list(dict.fromkeys(name for key in _families(entry) if (name := FAMILIES[key].dispersion)))
 
 
 def _read(
@@ -80,51 +70,8 @@ def _read(
             fix = f"Every observation needs the covariates of {name}. Fill them in, or leave those rows out."
             table.refuse(column, missing & table.marks(data.row), "missing", fix)
         learned = slope_covariates(formulas[name], rows := table.part(data.row))
-        covariates, offsets = (
-            data.noise_covariates | {name: learned},
-            data.noise_offsets | {name: learned.offsets(rows)},
-        )
-        data = replace(data, noise_covariates=covariates, noise_offsets=offsets)
+        data.noise_covariates[name], data.noise_offsets[name] = learned, learned.offsets(rows)
     return data
-
-
-def _asked_family(entry: Entry, design: Design, options: Options, mle: bool) -> str:
-    """An option that only one family has chooses it."""
-    usual, named = design.usual_family(entry, options, mle), {*options.covariates}
-    named |= {"sigma"} if 0.0 in options.priors_on("sigma").values() else set()
-    if options.observation or FAMILIES[usual].pymc is None:
-        return options.observation or usual
-    if options.detection_limit is not None or ("sigma" in named and FAMILIES[usual].counts):
-        return "lognormal"
-    return "negative_binomial" if "phi" in named else usual
-
-
-def _observation(entry: Entry, name: str, options: Options, table: Table, data: Data, remarks: Remarks) -> str:
-    others = [key for key in _families(entry) if not FAMILIES[key].counts]
-    broken = data.observed != np.round(data.observed)
-    if FAMILIES[name].counts and broken.any():
-        column = data.responses[data.observed_species[broken][0] % len(data.responses)]
-        if options.observation:
-            own = broken & (np.array(data.responses)[data.observed_species % len(data.responses)] == column)
-            fix = f'The family {name} is for counts. Pass observation="{others[0]}", or give counts and their effort.'
-            table.refuse(column, table.marks(data.row[own]), "not whole", fix)
-        remarks.warnings.append(
-            f'Column "{column}" is not all whole numbers, so the observation family is {others[0]}, not {name}. '
-            f'Pass observation="{others[0]}" to accept this.'
-        )
-        name = others[0]
-    barren = (
-        set(data.observed_species) - set(data.observed_species[data.observed > 0]) if not data.observed.all() else ()
-    )
-    if FAMILIES[name].censors_zeros and barren:
-        raise ZooError(
-            f"{listing(data.species[i] for i in sorted(barren))} has only zeros, which lognormal errors "
-            "cannot describe. Leave it out, or use a count family."
-        )
-    for asked in (x for x in data.noise_offsets if x != FAMILIES[name].dispersion):
-        fitting = next(key for key, family in FAMILIES.items() if family.dispersion == asked)
-        raise ZooError(f'The family {name} has no {asked} to take covariates. Pass observation="{fitting}".')
-    return name
 
 
 def _pair_slopes(entry: Entry, options: Options, data: Data, mle: bool) -> bool | None:
@@ -260,8 +207,8 @@ def _prepare(entry: Entry, table: Table, options: Options, mle: bool) -> tuple[P
     remarks.notes.insert(0, f"Read as {design.name} data, with columns={reading.roles!r}.")
     settled = {"columns": reading.roles} | design.settle(entry, options, data, mle, remarks)
     _refuse_other_species(entry, data)
-    family = _asked_family(entry, design, options, mle)
-    settled["observation"] = _observation(entry, family, options, table, data, remarks)
+    family = asked_family(entry, design, options, mle)
+    settled["observation"] = settled_family(entry, family, options, table, data, remarks)
     settled["pair_slopes"] = _pair_slopes(entry, options, data, mle)
     settled["interactions"] = _structure(entry, options, data, mle, remarks)
     problem = _posed(entry, design, options := options.model_copy(update=settled), table, data, mle, remarks)

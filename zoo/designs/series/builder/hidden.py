@@ -34,6 +34,30 @@ def _is_normal(grid: Grid) -> bool:
     return problem.entry.log_linear and lognormal and not shared_by(options, "species")
 
 
+def _from_the_counts(grid: Grid, spread: Any, undetected: Any) -> tuple[Any, Any]:
+    """What each cell's own counts say about its state: a precision, and that times a mean."""
+    problem, data, logs = grid.blueprint.problem, grid.data, grid.log_counts()
+    own = spread + constant(NEARLY_EXACT * problem.exact[data.observed_species]) if problem.exact.any() else spread
+    each, zeros = problem.family.precision(constant(stand_ins(problem)), own), np.flatnonzero(data.observed == 0)
+    if undetected is None:
+        # A zero bounds its state from above and hardly locates it.
+        each = each / (1 + each * constant(1.0 * (data.observed <= 0))) * constant(grid.heeded)
+    else:
+        logs = logs + scatter([(zeros, undetected - np.log(stand_ins(problem)[zeros]))], data.observed.shape, 0.0)
+    return grid.total(each), grid.total(each * logs)
+
+
+def _shear(grid: Grid, process_variance: Any, scatter_variance: Any, rho: Any) -> None:
+    """In this order, as each shear reads the unknowns as the earlier ones leave them."""
+    blueprint, formulas = grid.blueprint, grid.data.covariates.items()
+    shear_noises(blueprint)
+    among, of_effects = shear_effects(grid, process_variance, scatter_variance)
+    if not any(own.levels and abundance_power(blueprint.problem, name) for name, own in formulas):
+        shear_level(grid, process_variance, scatter_variance, among)
+    blueprint.shears += of_effects
+    shear_memory(blueprint, rho)
+
+
 def hidden_states(grid: Grid, spread: Any, undetected: Any) -> Any:
     """Each state is a weighted mean of its prediction and of what its own and later counts say, plus a deviation.
 
@@ -47,15 +71,7 @@ def hidden_states(grid: Grid, spread: Any, undetected: Any) -> Any:
     declared = (initial.given & data.present)[data.node_series] & (data.age == 0)[:, None]
     first, later = grid.present & ~declared & begins, grid.present & ~begins
 
-    own = spread + constant(NEARLY_EXACT * problem.exact[data.observed_species]) if problem.exact.any() else spread
-    each = problem.family.precision(constant(stand_ins(problem)), own)
-    logs, zeros = grid.log_counts(), np.flatnonzero(data.observed == 0)
-    if undetected is None:
-        # A zero bounds its state from above and hardly locates it.
-        each = each / (1 + each * constant(1.0 * (data.observed <= 0))) * constant(grid.heeded)
-    else:
-        logs = logs + scatter([(zeros, undetected - np.log(stand_ins(problem)[zeros]))], data.observed.shape, 0.0)
-    information, weighted = grid.total(each), grid.total(each * logs)
+    information, weighted = _from_the_counts(grid, spread, undetected)
     counted = np.bincount(grid.cell, grid.heeded, later.size).reshape(later.shape) > 0
     # A count without error is its state, which then has no coordinate.
     known = counted & problem.exact
@@ -75,7 +91,8 @@ def hidden_states(grid: Grid, spread: Any, undetected: Any) -> Any:
     if declared.any():
         offset = offset + grid.log_initial(initial.given & data.present, latent=True) * constant(1.0 * declared)
     z = scatter([(at, blueprint.standard(pm.Flat, name, len(at))) for at, name in parts], later.shape, 0.0)
-    if parts and _is_normal(grid) and (undetected is not None or not (problem.has_true_zeros and len(zeros))):
+    walled = undetected is None and problem.has_true_zeros and not data.observed.all()
+    if parts and _is_normal(grid) and not walled:
         blueprint.detached = blueprint.free[-1]
 
     guiding, constants = Guiding(grid, process_variance, scatter_variance), np.arange(span) == span - 1
@@ -114,11 +131,6 @@ def hidden_states(grid: Grid, spread: Any, undetected: Any) -> Any:
     pm.Potential("process", logp + terms.sum() + near_their_levels(grid, states))
     if not problem.entry.log_linear:
         blueprint.lesson = guiding.lesson(states)
-    shear_noises(blueprint)
-    among, of_effects = shear_effects(grid, process_variance, scatter_variance)
-    if not any(own.levels and abundance_power(problem, name) for name, own in data.covariates.items()):
-        shear_level(grid, process_variance, scatter_variance, among)
-    blueprint.shears += of_effects
-    shear_memory(blueprint, law.rho)
+    _shear(grid, process_variance, scatter_variance, law.rho)
     blueprint.pace = _FEW_SPECIES if width <= FEW else _MANY_SPECIES
     return states
