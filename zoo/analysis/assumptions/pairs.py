@@ -73,7 +73,7 @@ def _no_facilitation(results: Results, found: _Unpooled, labels: dict[int, str])
     if chance <= LEVEL:
         said = f"The data put {order[0]} {-scores[order[0]]:.1f} standard errors below zero, as if neighbours help"
     limit = stats.t.ppf(LEVEL / len(scores), found.freedom)
-    exhibit = _exhibit(scores, order, "own rows' estimate, in standard errors", limit, max(*scores.values(), 0) + 1)
+    exhibit = _exhibit(scores, order, "standard errors above zero", limit, max(*scores.values(), 0) + 1)
     return Finding("no_facilitation", chance > LEVEL, f"{said} ({stated(chance)}).", refit(facilitation=True), exhibit)
 
 
@@ -105,7 +105,7 @@ def _pooling(results: Results, found: _Unpooled, labels: dict[int, str]) -> Find
     changes = {"interactions": "pairwise"} if pooled else {}
     remedy = refit(**changes, **{"pair_slopes": True} if options.pair_slopes is False else {})
     limit = stats.t.isf(LEVEL / 2 / len(scores), found.freedom)
-    exhibit = _exhibit(scores, order, "own rows less pooled, in standard errors", -limit, limit)
+    exhibit = _exhibit(scores, order, "standard errors from pooled", -limit, limit)
     return Finding("pooling", chance > LEVEL, f"{said} ({stated(chance)}).", remedy, exhibit)
 
 

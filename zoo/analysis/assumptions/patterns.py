@@ -26,7 +26,8 @@ def _bends(x: np.ndarray) -> np.ndarray:
 def _binned(z: np.ndarray, x: np.ndarray, across: str) -> Exhibit:
     bins = np.unique((stats.rankdata(x, "min") - 1) * _BINS // len(x), return_inverse=True)[1]
     means = pd.get_dummies(bins).to_numpy(float) / np.bincount(bins)
-    return Exhibit(x @ means, z[0] @ means, across, "mean residual", band(z @ means))
+    middles = x @ means
+    return Exhibit(middles, z[0] @ means, across, "mean residual", band(z @ means), 0 < 30 * middles[0] < middles[-1])
 
 
 def shape(residuals: Residuals, along: Mapping[str, np.ndarray], remedy: str = "") -> Finding | None:

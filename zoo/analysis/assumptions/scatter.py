@@ -1,5 +1,7 @@
 """Whether values scatter as the family says: `dispersion` and `zeros`."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special, stats
 
@@ -41,7 +43,7 @@ def _order_of(residuals: Residuals) -> Exhibit:
     return Exhibit(normal, z[0, places], "normal quantile", "residual", band(z[:, places]))
 
 
-def dispersion(residuals: Residuals, column: str | None, zigzag: np.ndarray | None = None) -> Finding | None:
+def _dispersion(residuals: Residuals, column: str | None, zigzag: np.ndarray | None) -> Finding | None:
     """Under hidden states, error that the family lacks shows as `zigzag`: each residual undoes the one before."""
     problem, statistics, material = residuals.problem, {}, {}
     family, name, median = problem.family, problem.options.observation, residuals.foresight.median
@@ -122,13 +124,16 @@ def _for_zeros(problem: Problem, foresight: Foresight) -> str:
     return refit(zero_inflation=True, **{"detection_limit": None} if limited else {})
 
 
-def zeros(foresight: Foresight, rng: Rng) -> Finding:
+def _zeros(foresight: Foresight, rng: Rng) -> Finding:
     """Zeros can drag a fit's scatter up until they seem likely. The low values that it then expects are missing."""
     problem, data = foresight.problem, foresight.problem.data
     zero, chance, shares = data.observed == 0, foresight.of_zero(), foresight.shares(rng)
     if problem.family.below_zero and zero.any():
         step = np.full(len(zero), finest_record(abs(data.observed)) / 2)
         chance = foresight.at_most(step) - foresight.at_most(-step)
+    elif not (zero.any() or problem.family.counts or problem.options.detection_limit):
+        # Without a zero there is no sign of any limit.
+        chance = 0 * chance
     usable, near = np.isfinite(chance), shares < chance + _LOW * (1 - chance)
     if problem.options.zero_inflation:
         inflation = foresight.point["p_zero"][0, data.observed_species]
@@ -142,6 +147,7 @@ def zeros(foresight: Foresight, rng: Rng) -> Finding:
     evidence = f"The data have {plural(count, 'zero')}, where the fit expects {expected:,.1f}"
     evidence += f", and {seen[1]:,} low values above zero, where it expects {due[1]:,.0f}" * (not holds)
     evidence += f" ({stated(p)})."
+    evidence = evidence if count or expected >= 0.05 else "The data have no zeros."
     if holds and (limit := _guessed_limit(problem)):
         holds, evidence = (
             False,
@@ -150,3 +156,11 @@ def zeros(foresight: Foresight, rng: Rng) -> Finding:
     limits = stats.poisson.ppf([[0.01], [0.99]], np.maximum(due, 1e-9))
     exhibit = Exhibit(["zero", "low, above zero"], seen, "", "number of values", (limits[0], limits[1]))
     return Finding("zeros", holds, evidence, _for_zeros(problem, foresight), exhibit)
+
+
+def of_scatter(residuals: Residuals, column: str | None, zigzag: np.ndarray | None, rng: Rng) -> list[Finding | None]:
+    """Where a family's own dispersion has been bent by zeros, another family would not help."""
+    spread, zeros = _dispersion(residuals, column, zigzag), _zeros(residuals.foresight, rng)
+    if spread and not (spread.holds or zeros.holds) and residuals.problem.family.dispersion:
+        spread = replace(spread, evidence=f"{spread.evidence} The zeros may be the cause.", remedy=zeros.remedy)
+    return [spread, zeros]

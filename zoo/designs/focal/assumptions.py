@@ -4,7 +4,7 @@ from zoo.analysis.assumptions import Finding
 from zoo.analysis.assumptions.pairs import of_pairs
 from zoo.analysis.assumptions.patterns import shape
 from zoo.analysis.assumptions.residuals import Residuals, nudged, without_states
-from zoo.analysis.assumptions.scatter import dispersion, zeros
+from zoo.analysis.assumptions.scatter import of_scatter
 from zoo.designs.focal.data import FocalResults
 from zoo.problem import Rng
 
@@ -17,8 +17,7 @@ def residuals_of(results: FocalResults, rng: Rng) -> Residuals:
 def of_rows(results: FocalResults, residuals: Residuals, rng: Rng) -> list[Finding | None]:
     data = results.problem.data
     return [
-        dispersion(residuals, data.roles.get(data.DENSITY)),
-        zeros(residuals.foresight, rng),
+        *of_scatter(residuals, data.roles.get(data.DENSITY), None, rng),
         shape(residuals, {data.DENSITY: data.density.sum(axis=1)}),
         *of_pairs(results, residuals),
     ]

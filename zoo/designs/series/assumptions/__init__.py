@@ -7,7 +7,7 @@ from zoo.analysis.assumptions.pairs import of_pairs
 from zoo.analysis.assumptions.patterns import autocorrelations, by_lag, independence, shape
 from zoo.analysis.assumptions.remedies import refit, related_model
 from zoo.analysis.assumptions.residuals import Residuals, nudged, rank_test, without_states
-from zoo.analysis.assumptions.scatter import dispersion, zeros
+from zoo.analysis.assumptions.scatter import of_scatter
 from zoo.designs.series.assumptions.filtering import one_step_residuals
 from zoo.designs.series.assumptions.regulation import regulation
 from zoo.designs.series.assumptions.sites import sites_alike, sites_independent, with_shared_years
@@ -57,7 +57,7 @@ def assumptions(results: SeriesResults, rng: Rng) -> list[Finding | None]:
     problem, data, noisy = results.problem, results.problem.data, results.problem.options.process_noise
     residuals = one_step_residuals(results, rng) if noisy else _along_the_path(results, rng)
     found = [regulation(results, rng), sites_alike(results, rng)]
-    found += [zeros(residuals.foresight, rng), *of_pairs(results, residuals)]
+    found += of_pairs(results, residuals)
     if not len(residuals.rows):
         return found
     if noisy:
@@ -73,4 +73,8 @@ def assumptions(results: SeriesResults, rng: Rng) -> list[Finding | None]:
     zigzag = (-correlations[:, 0] if correlations.size else np.zeros(len(z))) if noisy else None
     along = {"density": residuals.foresight.median / data.effort, "time": times - times.min()}
     numbered = data.clock.user_time(times[:1]).dtype.kind in "if"
-    return [*found, dispersion(residuals, data.roles["time"] if numbered else None, zigzag), shape(residuals, along)]
+    return [
+        *found,
+        *of_scatter(residuals, data.roles["time"] if numbered else None, zigzag, rng),
+        shape(residuals, along),
+    ]

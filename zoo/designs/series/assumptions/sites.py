@@ -57,7 +57,7 @@ def _differences(results: SeriesResults, rng: Rng) -> tuple[float, str, Exhibit]
             statistics[who] = np.sqrt(np.maximum(1 - (apart**2).sum(axis=1) / (pooled**2).sum(axis=1), 0))
             means = (pooled @ _sums(site) / _sums(site).sum(axis=0))[:, :_SHOWN]
             names = [data.series[g] for g in np.unique(site)[:_SHOWN]]
-            exhibits[who] = Exhibit(names, means[0], "series", f"growth{who} beyond what density explains", band(means))
+            exhibits[who] = Exhibit(names, means[0], "series", f"unexplained growth{who}", band(means))
     if not statistics:
         return None
     chance, who = rank_test(statistics)
