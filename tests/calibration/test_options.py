@@ -11,7 +11,7 @@ def grid(**columns):
     return pd.MultiIndex.from_product(columns.values(), names=list(columns)).to_frame(index=False)
 
 
-ROWS, YEARS = grid(site=list("abcdef"), year=range(4), density=[0, 2, 8, 30]), grid(time=range(40))
+ROWS, YEARS = grid(site=list("abcdef"), batch=range(4), density=[0, 2, 8, 30]), grid(time=range(40))
 SITES, BY_SITE = grid(site=list("abcde"), time=range(20)), {"columns": {"series": "site"}}
 STOCKS = pd.DataFrame({"year": range(40), "stock": np.random.default_rng(0).uniform(20, 400, 40)})
 PAIRS = grid(wet=[False, True], focal=list("ab"), neighbor=list("ab"), density=[0, 3, 9, 27] * 3)
@@ -30,7 +30,7 @@ CASES = {
         "beverton_holt",
         ROWS,
         BH | {"lambda_sd": 0.4, "alpha_sd": 0.3},
-        {"covariates": {"lambda": "~ (1 | site/year)", "alpha": "~ (1 | year)"}},
+        {"covariates": {"lambda": "~ (1 | site/batch)", "alpha": "~ (1 | batch)"}},
     ),
     "effects of sites on censuses": (
         "exponential",
@@ -49,7 +49,7 @@ CASES = {
         "beverton_holt",
         ROWS,
         BH | {"sigma": 0.3, "sigma_slope": 0.3},
-        {"covariates": {"sigma": "~ year"}},
+        {"covariates": {"sigma": "~ batch"}},
     ),
     "no observation error": ("logistic", YEARS.drop(index=[9, 20]), {"sigma": 0}, {"priors": {"sigma": 0}}),
     "slopes for each pair": (
