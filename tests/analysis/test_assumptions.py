@@ -213,3 +213,10 @@ def test_every_remedy_of_an_example_is_a_call_that_is_accepted(example, name, mo
         eval(remedy, {"fit": fit})
     assert len(problems) >= 3
     assert all((x.entry.name, x.options) != (name, fit._results.problem.options) for x in problems)
+
+
+@pytest.mark.parametrize("name", ["logistic", "theta_logistic", "allee", "ricker"])
+def test_growth_to_a_plateau_shows_regulation(name):
+    data = zoo.get(name).simulate(seed=2)
+    record = Record(0, 0, data.time.to_numpy(float), np.log(data.abundance.to_numpy()))
+    assert chance_of_walks([record], USUAL, np.random.default_rng(0)) <= LEVEL

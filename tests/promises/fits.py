@@ -16,6 +16,18 @@ import zoo
 OWN = Path(__file__).parent / "own" / "models.toml"
 
 
+def remedied_fits(plants, short):
+    formulas = {"alpha": "~ rain", "lambda": "~ (1 | soil)", "phi": "~ soil"}
+    yield "effects", zoo.get("leslie_gower").fit(plants, covariates=formulas, zero_inflation=True, **short)
+    model, stocks = zoo.get("ricker"), pd.DataFrame({"year": range(12), "stock": range(20, 260, 20)})
+    stocks = model.simulate({"sigma": 0.3, "rho": 0.5}, stocks, seed=1)
+    yield "recruits_in_runs", model.fit(stocks, autocorrelation=True, **short)
+    model, sites = zoo.get("gompertz"), pd.DataFrame({"site": ["a"] * 8 + ["b"] * 8, "time": [*range(8)] * 2})
+    options = {"columns": {"series": "site"}, "autocorrelation": True, "correlated_noise": "series"}
+    sites = model.simulate({"rho": 0.4, "series_correlation": 0.5}, sites, seed=1, **options)
+    yield "shared_noise", model.fit(sites, priors={"sigma": 0}, **options, **short)
+
+
 def small_fits():
     rng, short = np.random.default_rng(0), {"draws": 20, "tune": 100, "chains": 2, "seed": 1, "progress": False}
     model = zoo.get("leslie_gower")
@@ -40,6 +52,8 @@ def small_fits():
     yield "poisson_census", model.fit(model.simulate(seed=1).iloc[:14].drop(index=5), **short)
     model = zoo.get("gompertz")
     yield "stationary_start", model.fit(model.simulate(seed=1).iloc[-14:], **short)
+    if hasattr(zoo.Fit, "assumptions"):
+        yield from remedied_fits(soil, short)
     zoo.register(OWN)
     model = zoo.get("shepherd")
     yield "users_model", model.fit(model.simulate(seed=1).iloc[::2], **short)

@@ -71,7 +71,7 @@ def independence(correlations: np.ndarray, remedy: str, what: str) -> Finding | 
     chance, _ = rank_test({"runs": correlations[:, 0], "any": size})
     lag = int(abs(correlations[0]).argmax())
     holds, lag = chance > LEVEL or abs(correlations[0, lag]) < _CORRELATED, lag * (chance <= LEVEL)
-    apart = f"{lag + 1} apart" if lag else "from one to the next"
+    apart = f"when {lag + 1} observations apart" if lag else "from one to the next"
     said = f"{what} have a correlation of {np.clip(correlations[0, lag], -1, 1):.2f} {apart}"
     said += (
         ", which chance can explain"

@@ -29,13 +29,16 @@ LEVEL = 0.05
 USUAL, WIDER = 2.0, 6.0
 # Drifts, in units of the process noise.
 _DRIFTS, _DRIFT_WIDTHS = (0.0, 0.3, 1.0), (0.05, 0.5, 4.0)
+_FAR_OFF = 300
 # A regulated path: how much of a departure is left after a step, how far it turns, and how far off it may start.
 _PATHS = (
     (0.5, np.pi, 0),
     *((memory, 0, 0) for memory in (0.0, 0.3, 0.55, 0.75, 0.88)),
-    *((memory, 0, 300) for memory in (0.3, 0.6, 0.8)),
+    *((memory, 0, _FAR_OFF) for memory in (0.3, 0.6, 0.8)),
     *((0.9, 2 * np.pi / period, 0) for period in (5, 10, 20)),
 )
+# Or it grows freely for a share of the record, and then settles with such a memory.
+_PLATEAUS = tuple(itertools.product((0.15, 0.3, 0.45, 0.6), (0.4, 0.75)))
 _WALKS, _LONGEST, _MOST_SERIES = 300, 100, 40
 
 
@@ -46,6 +49,12 @@ def _covariances(times: np.ndarray, ratios: tuple[float, ...]) -> list[np.ndarra
         fading = memory**times
         states = memory**apart * np.cos(turn * apart) / (1 - memory**2) + start * np.outer(fading, fading)
         found.append(of_changes(states + (ratio + 1e-6) * np.eye(len(times))))
+    for (share, memory), ratio in itertools.product(_PLATEAUS, ratios):
+        since = np.maximum(times - share * times[-1], 0)
+        free, fading = np.diff(times - since), memory**since
+        settling = memory ** abs(since[:, None] - since) / (1 - memory**2) + _FAR_OFF * np.outer(fading, fading)
+        growing = np.diag(free) + _DRIFT_WIDTHS[-1] ** 2 * np.outer(free, free)
+        found.append(growing + of_changes(settling + (ratio + 1e-6) * np.eye(len(times))))
     return found + [walk(gaps, ratio) + width**2 * np.outer(gaps, gaps) for ratio in ratios for width in _DRIFT_WIDTHS]
 
 
@@ -80,7 +89,7 @@ def chance_of_walks(own: list[Record], most_error: float, rng: Rng) -> float:
             seen, made = seen + _evidence(whiteners, np.diff(logs)[None]), made + walks[..., rng.permutation(_WALKS)]
     if not seen.ndim:
         return 1.0
-    count = len(_PATHS) * len(ratios)
+    count = (len(_PATHS) + len(_PLATEAUS)) * len(ratios)
     real, chance = (logsumexp(x[:count], axis=0) - logsumexp(x[count:], axis=0) for x in (seen, made))
     return float(((chance >= real).sum(axis=1).max() + 1) / (_WALKS + 1))
 
