@@ -81,8 +81,10 @@ def calibrate(
     prior = completed(problem, draw(np.random.default_rng(seed), CANDIDATES), 1)
     dims = all_dims(known, {name: x[None] for name, x in prior.items()})
     said = {key: x for key, x in settled.model_dump().items() if key not in _LATER or x not in (None, _LATER[key])}
-    plan = record.digest([problem.table.frame.to_csv(), said, pilot.attrs["truth"], seed])
-    if earlier and earlier.plan != plan:
+    # The last digits of a simulation differ between processors. Earlier releases digested them all.
+    designs = (problem.table.frame.to_csv(float_format=digits) for digits in ("%.8g", None))
+    plan, unrounded = (record.digest([design, said, pilot.attrs["truth"], seed]) for design in designs)
+    if earlier and earlier.plan not in (plan, unrounded):
         raise ZooError(f"{out} holds a calibration with another design, options or seed. Choose another folder.")
     stored = earlier or Stored(
         model=record.model_digest(entry),

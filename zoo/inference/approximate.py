@@ -106,7 +106,10 @@ def _summit(marginal: Marginal, near: np.ndarray, held: np.ndarray) -> tuple[np.
 
 
 def _boundary(rows: pd.Index) -> str:
-    ways = dict.fromkeys(_WITHOUT[kind] for row in rows if (kind := row.partition("[")[0]) in _WITHOUT)
+    kinds = (row.partition("[")[0] for row in rows)
+    ways = dict.fromkeys(
+        _WITHOUT.get(x, "drop that random effect") for x in kinds if x in _WITHOUT or x.endswith("_sd")
+    )
     return (
         f"The optimum for {listing(rows)} lies on a boundary: the likelihood is highest with none of that noise. It "
         "has no standard error, and the other intervals take it as known, so they are too narrow. "
