@@ -217,3 +217,9 @@ def test_obligate_mutualists_collapse_at_a_fold(side):
     critical = (np.sqrt(loss) + np.sqrt(s * h)) ** 2
     parameters = {"r": [-loss] * 2, "s": [s] * 2, "b": [side * critical] * 2, "h": [h] * 2}
     assert (path("saturating_mutualism", [300, 300], np.arange(0, 900, 10), **parameters)[-1] > 1).all() == (side > 1)
+
+
+def test_a_term_that_underflows_raises_nothing():
+    entry = find_entry("yodzis_innes")
+    source = make_kernel(entry, dict.fromkeys(entry.parameters, ()), 2).source
+    assert "**(-2.0)" in source and "**(-2)" not in source

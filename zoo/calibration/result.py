@@ -108,7 +108,7 @@ class Calibration:
             median width. The last two are shares of the typical true value.
         """
         if not self._stored.defaults:
-            raise ZooError("No default fits were run. Ask for some, as in calibrate(default_fits=30).")
+            raise ZooError("No default fits were run. Ask for some, as in calibrate(default_fits=20).")
         return defaults.coverage(self._stored.defaults.values())
 
     def plot(self) -> "Figure":

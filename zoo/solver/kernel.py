@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -75,7 +76,8 @@ def _function(header: str, first: list[str], blocks: list[dict[str, Any]], last:
     lines, values = [*first, *(f"{name} = {sympy.pycode(value)}" for name, value in shared)], iter(reduced)
     for i, block in enumerate(blocks):
         lines += [f"if n_{i} > 0:", "    pass", *(f"    {target} {sympy.pycode(next(values))}" for target in block)]
-    return [header, *(f"    {line}" for line in [*lines, *last])]
+    # Numba raises for zero to a negative whole power, whatever its error model, and gives infinity for a float's.
+    return [header, *("    " + re.sub(r"\*\*\((-\d+)\)", r"**(\1.0)", line) for line in [*lines, *last])]
 
 
 def make_kernel(entry: Entry, shapes: Mapping[str, tuple[int, ...]], width: int) -> Kernel:

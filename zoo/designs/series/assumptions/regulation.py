@@ -124,7 +124,7 @@ def regulation(results: Results[Any], rng: Rng) -> Finding | None:
     """Where species drive each other along a path, one's own counts need not look regulated, so there is no check."""
     problem, data, entry = results.problem, results.problem.data, results.problem.entry
     if not entry.has_equilibrium or (
-        len(data.species) > 1 and (entry.species.roles or not problem.options.process_noise)
+        len(data.species) > 1 and (entry.species.max is not None or not problem.options.process_noise)
     ):
         return None
     every, bounds = records(data), _most_error(results)
