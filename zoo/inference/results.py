@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, Generic
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from zoo.errors import remarked
 from zoo.growth.functions import companion, own_parameters
@@ -129,9 +130,13 @@ class Results(Generic[D]):
         return np.random.default_rng([self.settings.seed or 0, 1] if seed is None else seed)
 
 
+# Finding the libraries takes as long as a small check.
+_thread_pools = cache(ThreadpoolController)
+
+
 def checked(results: Results) -> list[Any]:
     """The design's findings on each assumption that applies. They are the same each time."""
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
         found = results.problem.design.assumptions(results, np.random.default_rng([results.settings.seed or 0, 2]))
     return sorted((x for x in found if x is not None), key=lambda x: ASSUMPTIONS.index(x.name))
 

@@ -154,7 +154,8 @@ class Residuals:
     def beside(self, chance: np.ndarray) -> "Residuals":
         """With other draws of what chance would give."""
         z = np.vstack([self.raw, chance])
-        return replace(self, z=z - (z @ self.basis) @ self.basis.T)
+        z -= (z @ self.basis) @ self.basis.T
+        return replace(self, z=z)
 
     @property
     def problem(self) -> Problem:
@@ -181,7 +182,7 @@ def rank_test(statistics: Mapping[str, np.ndarray]) -> tuple[float, str]:
 
 def band(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where 98% of the values of chance lie, which are all but the first."""
-    low, high = np.nanquantile(values[1:], [0.01, 0.99], axis=0)
+    low, high = np.quantile(values[1:], [0.01, 0.99], axis=0)
     return low, high
 
 
