@@ -1,12 +1,14 @@
 """The errors and warnings that users meet, and the phrases they share."""
 
 import difflib
+import json
 import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 _HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 _VOICE: ContextVar[Callable[[str], None] | None] = ContextVar("voice", default=None)
@@ -89,6 +91,19 @@ def listing(items: Iterable[object], limit: int = 6) -> str:
 def plural(count: int, noun: str) -> str:
     """A count with its noun: "1 row", "3 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def literal(value: Any) -> str:
+    """A value as a user would type it in Python."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{literal(key)}: {literal(x)}" for key, x in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(literal, value))}]"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
+
+
+def keywords(options: dict[str, Any]) -> list[str]:
+    return [f"{name}={literal(value)}" for name, value in options.items()]
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> ZooError:

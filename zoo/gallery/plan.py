@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from zoo.errors import ZooError
+from zoo.errors import ZooError, keywords, literal
 from zoo.growth.functions import definition, growth_function
 from zoo.registry import Entry
 from zoo.registry.page import Showing, Study
@@ -32,19 +32,6 @@ class Job:
     showing: Showing
     key: str
     folder: Path
-
-
-def literal(value: Any) -> str:
-    """A value from the registry as Python."""
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{literal(key)}: {literal(x)}" for key, x in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(literal, value))}]"
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
-
-
-def keywords(options: dict[str, Any]) -> list[str]:
-    return [f"{name}={literal(value)}" for name, value in options.items()]
 
 
 def _fitting(variable: str, arguments: list[str]) -> str:

@@ -8,11 +8,11 @@ from typing import Any
 
 from zoo import plots
 from zoo.analysis.assumptions import RESTS
-from zoo.errors import ZooError
+from zoo.errors import ZooError, keywords, literal
 from zoo.fit import Fit
 from zoo.gallery.anatomy import as_table, dissect
 from zoo.gallery.findings import TELLERS
-from zoo.gallery.plan import Job, keywords, literal
+from zoo.gallery.plan import Job
 from zoo.gallery.record import THUMBNAIL, Finding, Outcome, Picture
 from zoo.registry.page import EVERY_FIGURE, Plot, Showing
 from zoo.report.exhibits import as_image, estimates, heard

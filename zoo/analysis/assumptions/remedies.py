@@ -1,32 +1,26 @@
 """Remedies, as calls that run."""
 
-import json
 from typing import Any
 
+from zoo.errors import keywords, literal
 from zoo.problem import Problem
 from zoo.registry import Entry, own_entries
 
 
-def _literal(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{_literal(key)}: {_literal(x)}" for key, x in value.items()) + "}"
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
-
-
-def refit(*arguments: str, **changes: Any) -> str:
-    """The first of any `arguments` is a model's name, and the others are Python."""
-    parts = [*map(_literal, arguments[:1]), *arguments[1:], *(f"{key}={_literal(x)}" for key, x in changes.items())]
-    return f"fit.refit({', '.join(parts)})"
+def refit(model: str = "", /, data: Any = "", **changes: Any) -> str:
+    """`data` is Python that gives another table."""
+    parts = [model and literal(model), *keywords(changes), data and f"data={data}"]
+    return f"fit.refit({', '.join(filter(None, parts))})"
 
 
 def in_formula(column: str) -> str:
     return column if column.isidentifier() else f"`{column}`"
 
 
-def with_term(problem: Problem, name: str, term: str, **changes: Any) -> str:
+def with_term(problem: Problem, name: str, term: str) -> str:
     """One more term in a parameter's formula."""
     before = problem.options.covariates.get(name)
-    return refit(covariates={name: f"{before} + {term}" if before else f"~ {term}"}, **changes)
+    return refit(covariates={name: f"{before} + {term}" if before else f"~ {term}"})
 
 
 def related_model(problem: Problem) -> str:

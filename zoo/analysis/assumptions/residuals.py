@@ -112,6 +112,12 @@ class Foresight:
         return np.where(observed == 0, np.nan, (shares - zero) / (1 - zero))
 
 
+def shares_among(made: np.ndarray, observed: np.ndarray, rng: Rng) -> np.ndarray:
+    """Where each observation lies among those `made` by simulation, with ties broken at random."""
+    below, tied = (made < observed).sum(axis=0), (made == observed).sum(axis=0)
+    return (below + rng.uniform(size=len(tied)) * (tied + 1)) / (len(made) + 1)
+
+
 def as_normal(shares: np.ndarray) -> np.ndarray:
     return special.ndtri(np.clip(shares, _EXTREME, 1 - _EXTREME))
 

@@ -5,7 +5,7 @@ import numpy as np
 from zoo.analysis.assumptions import Finding
 from zoo.analysis.assumptions.patterns import autocorrelations, independence, shape
 from zoo.analysis.assumptions.remedies import refit
-from zoo.analysis.assumptions.residuals import Foresight, Nudged, Residuals, as_normal
+from zoo.analysis.assumptions.residuals import Foresight, Nudged, Residuals, as_normal, shares_among
 from zoo.designs.community.data import CommunityResults
 from zoo.designs.community.simulation import redrawn
 from zoo.designs.series.assumptions.regulation import regulation
@@ -23,8 +23,7 @@ def _residuals(results: CommunityResults, rng: Rng) -> Residuals:
         data.observed_node,
         data.observed_species,
     )
-    below, tied = (made < data.observed).sum(axis=0), (made == data.observed).sum(axis=0)
-    z = as_normal((below + rng.uniform(size=len(tied)) * (tied + 1)) / (len(made) + 1))
+    z = as_normal(shares_among(made, data.observed, rng))
     z[(data.age[node] < 1) | np.isnan(data.rates[node - 1, species])] = np.nan
     foresight = Foresight(problem, {}, np.median(made, axis=0), np.zeros(len(z)))
     found = Residuals.of(foresight, Nudged({}, [], np.zeros(0)), z, z[None], rng)

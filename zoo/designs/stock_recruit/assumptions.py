@@ -1,5 +1,7 @@
 """The assumptions of recruitment: those of any rows, and that year classes are independent."""
 
+from typing import Any
+
 import numpy as np
 
 from zoo.analysis.assumptions import Finding
@@ -31,13 +33,11 @@ def _remedy(problem: FocalProblem, column: str | None) -> str:
     options, takers = problem.options, [name for name, x in problem.entry.parameters.items() if x.covariates]
     if options.autocorrelation and column and takers:
         return with_term(problem, takers[0], in_formula(column))
-    changes: dict[str, object] = {"autocorrelation": True}
+    changes: dict[str, Any] = {"autocorrelation": True}
     changes |= {"observation": "lognormal"} if options.observation != "lognormal" else {}
     changes |= {"zero_inflation": True} if not problem.data.observed.all() else {}
     changes |= {"detection_limit": None} if options.detection_limit is not None else {}
-    if column is None:
-        return refit(**changes)[:-1] + ", data=fit.data.assign(time=range(len(fit.data))))"
-    return refit(**changes)
+    return refit(data="fit.data.assign(time=range(len(fit.data)))" * (column is None), **changes)
 
 
 def _independence(problem: FocalProblem, residuals: Residuals) -> Finding | None:

@@ -6,7 +6,6 @@ their level and scale. Its p-value is the largest that any of several simulated 
 """
 
 import itertools
-import json
 from functools import lru_cache
 from typing import Any
 
@@ -18,7 +17,7 @@ from zoo.analysis.assumptions import Exhibit, Finding, stated
 from zoo.analysis.assumptions.remedies import refit
 from zoo.designs.series.data import SeriesProblem, stand_ins
 from zoo.designs.series.walks import SHORTEST, Record, of_changes, records, walk
-from zoo.errors import listing
+from zoo.errors import listing, literal
 from zoo.inference.results import Results
 from zoo.problem import Rng
 
@@ -100,8 +99,8 @@ def _remedy(problem: SeriesProblem, species: str) -> str:
         return refit("exponential")
     if "species" not in data.roles:
         return refit("exponential", columns={"abundance": species})
-    column, name = (json.dumps(text, ensure_ascii=False) for text in (data.roles["species"], species))
-    return refit("exponential", f"data=fit.data[fit.data[{column}].astype(str) == {name}]")
+    column, name = literal(data.roles["species"]), literal(species)
+    return refit("exponential", data=f"fit.data[fit.data[{column}].astype(str) == {name}]")
 
 
 def _most_error(results: Results[Any]) -> np.ndarray:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
+from zoo.analysis.assumptions.residuals import shares_among
 from zoo.analysis.conditions import Conditions
 from zoo.analysis.intervals import whole_number
 from zoo.designs.series.data import SeriesData, SeriesResults
@@ -138,8 +139,7 @@ def residuals(results: SeriesResults, species: Names = None) -> Figure:
     data, made = results.problem.data, replicates(results, 1000)
     if results.problem.family.censors_zeros and results.problem.has_true_zeros and not data.observed.all():
         made = np.where(made < results.problem.limits[data.observed_species], 0, made)
-    below, tied = (made < data.observed).sum(axis=0), (made == data.observed).sum(axis=0)
-    z = special.ndtri((below + results.rng().uniform(size=len(tied)) * (tied + 1)) / (len(made) + 1))
+    z = special.ndtri(shares_among(made, data.observed, results.rng()))
     times, series = (data.clock.user_time(data.node_time[data.observed_node]), data.observed_series)
     shown = chosen("species", species, data.species)
     figure, axes = panels(len(shown), 1 if len(shown) <= 3 else None)
