@@ -92,6 +92,7 @@ class Model:
         progress: bool = True,
         backend: str = "auto",
         max_seconds: float | None = None,
+        adapt: bool = True,
         **options: Any,
     ) -> "Fit":
         """Fit the model.
@@ -115,6 +116,9 @@ class Model:
             compiler and nutpie's public interface, which are slower and give the same posterior.
         max_seconds : float, optional
             Stop sampling after about this long, and return what has been drawn, marked as not converged.
+        adapt : bool
+            Where the data contradict an assumption, apply the remedy that explains them best and fit that.
+            `Fit.adaptations` lists the changes. An option that you give is never changed, and ``"mle"`` never adapts.
         **options
             `columns`, `priors`, `observation`, `covariates`, `interactions`, `facilitation`, `process_noise`,
             `start`, `time_unit`, `signs`, `immigration`, `detection`, `lags`, `rank`, `zero_inflation`,
@@ -133,7 +137,7 @@ class Model:
         """
         given: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
         given |= {"method": method, "seed": seed, "progress": progress, "backend": backend, "max_seconds": max_seconds}
-        request = sort_keywords(options | given)
+        request = sort_keywords(options | given | {"adapt": adapt})
         with collector_paused():
             table = reading.with_doubts(data, **request.reading)
             problem = prepare_users(self._entry, table, request.options, method == "mle")

@@ -78,7 +78,8 @@ def implied_options(entry: Entry, options: Options, params: Mapping[str, Any]) -
     noisy = "sigma_process" in names and options.process_noise is None
     update: dict[str, Any] = implied | ({"process_noise": True} if noisy else {})
     for option, name in {"detection": "p", "zero_inflation": "p_zero", "autocorrelation": "rho"}.items():
-        update[option] = getattr(options, option) or name in names
+        if name in names:
+            update[option] = True
     if shared := [who for who in ("series", "species") if f"{who}_correlation" in names]:
         update["correlated_noise"] = options.correlated_noise or (shared[0] if len(shared) == 1 else "both")
     return options.model_copy(update=update)

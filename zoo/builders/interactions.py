@@ -62,7 +62,7 @@ def _shared(blueprint: Blueprint, quantity: Quantity) -> Any:
 
 def interaction_matrix(blueprint: Blueprint, quantity: Quantity) -> Any:
     problem = blueprint.problem
-    structure, link = problem.options.interactions, _Link(problem.options.facilitation)
+    structure, link = problem.options.interactions, _Link(bool(problem.options.facilitation))
     meets, shape = problem.data.meets, quantity.given.shape
     if structure == "shared":
         return _shared(blueprint, quantity)

@@ -30,7 +30,7 @@ def _modelling(parser: argparse.ArgumentParser) -> None:
     add("--observation", help=f"poisson, negative_binomial, lognormal or normal; {others}")
     add("--covariate", action="append", metavar="NAME=FORMULA", help='as in "lambda=~ salinity"')
     add("--interactions", help="hierarchical, pairwise, effect_response or shared")
-    add("--facilitation", action="store_true", help="let interactions take either sign")
+    add("--facilitation", action=_SWITCH, help="let interactions take either sign")
     add("--process-noise", action=_SWITCH, help="fit a state-space model")
     add("--start", help="the time at which initial holds")
     add("--time-unit", help='the length of a step, as in 1/12; for dates and elapsed times, as in year or "2 weeks"')
@@ -38,12 +38,13 @@ def _modelling(parser: argparse.ArgumentParser) -> None:
     add("--immigration", action="store_true", help="add a constant stream of arrivals")
     add("--detection", action="store_true", help="add p, the share of each species that is seen")
     add("--lags", type=int, help="how many earlier censuses enter the growth rate")
-    add("--zero-inflation", action="store_true", help="add p_zero, the share of values that are zero regardless")
+    add("--zero-inflation", action=_SWITCH, help="add p_zero, the share of values that are zero regardless")
     add(
         "--detection-limit", action="append", metavar="LIMIT", help="what a zero lies below; or SPECIES=LIMIT, repeated"
     )
-    add("--autocorrelation", action="store_true", help="let process noise, or recruitment, come in runs")
+    add("--autocorrelation", action=_SWITCH, help="let process noise, or recruitment, come in runs")
     add("--correlated-noise", help="series, species or both: who has good and bad years together")
+    add("--no-correlated-noise", dest="correlated_noise", action="store_const", const=False, help="nobody does")
     add("--stationary", action=_SWITCH, help="start each series from its stationary distribution")
     add("--pair-slopes", action=_SWITCH, help="let a covariate of the interactions act on each pair")
     add("--shared-error", action="store_true", help="give every survey the same observation error")
@@ -54,6 +55,7 @@ def _modelling(parser: argparse.ArgumentParser) -> None:
 def _inference(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the fit").add_argument
     add("--method", default="nuts", help="nuts (the default), laplace or mle")
+    add("--adapt", action=_SWITCH, default=True, help="mend an assumption that the data contradict, and fit again")
     add("--draws", type=int, help="for each chain; by default as many as the diagnostics need")
     add("--tune", type=int, help="tuning steps for each chain")
     add("--chains", type=int, default=4, help="4 by default")

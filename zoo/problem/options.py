@@ -67,14 +67,14 @@ def _elements(name: str, table: pd.DataFrame) -> list[tuple[str, Any]]:
 
 
 class Options(Record):
-    """Everything but the data that decides the model. None leaves a choice to the entry."""
+    """Everything but the data that decides the model. None leaves a choice to the entry, and to the data."""
 
     columns: dict[str, Any] = {}
     priors: dict[str, str | float] = {}
     observation: str | None = None
     covariates: dict[str, str] = {}
     interactions: Structure | None = None
-    facilitation: bool = False
+    facilitation: bool | None = None
     process_noise: bool | None = None
     start: float | str | None = None
     time_unit: float | str | None = None
@@ -83,14 +83,19 @@ class Options(Record):
     detection: bool = False
     lags: Literal[1, 2] = 1
     rank: int | None = Field(default=None, ge=0)
-    zero_inflation: bool = False
+    zero_inflation: bool | None = None
     detection_limit: Limit | dict[str, Limit] | Literal["least"] | None = None
-    autocorrelation: bool = False
-    correlated_noise: Literal["series", "species", "both"] | None = None
+    autocorrelation: bool | None = None
+    correlated_noise: Literal["series", "species", "both", False] | None = None
     stationary: bool | None = None
     pair_slopes: bool | None = None
     shared_error: bool = False
     replaced: bool = False
+
+    def is_set(self, name: str) -> bool:
+        """Whether an option is neither left open nor switched off."""
+        value = getattr(self, name)
+        return value is not False and value != Options.model_fields[name].default
 
     def priors_on(self, name: str) -> dict[str, str | float]:
         """Those on a parameter, or on any of its elements."""
@@ -151,6 +156,7 @@ class Settings(Record):
     progress: bool = True
     backend: Literal["auto", "pytensor"] = "auto"
     max_seconds: float | None = Field(default=None, gt=0, lt=1e9)
+    adapt: bool = True
 
     @field_validator("draws", "tune", "chains")
     @classmethod

@@ -81,11 +81,13 @@ def observation_quantities(options: Options, data: Data) -> list[Quantity]:
         found.append(spread.with_prior(~used, 1.0) if scale.ndim > 1 else spread)
     for name in data.noise_offsets:
         found += formula_quantities(data, name, ("species",), abs(family.noise_power), False)
-    return found + [make_quantity(data.axes, "p_zero", ("species",), "Beta(1, 3)", (0, 1))] * options.zero_inflation
+    if options.zero_inflation:
+        found.append(make_quantity(data.axes, "p_zero", ("species",), "Beta(1, 3)", (0, 1)))
+    return found
 
 
 def autocorrelation_quantities(options: Options, data: Data, prior: str) -> list[Quantity]:
-    return [make_quantity(data.axes, "rho", ("species",), prior, (-1, 1))] * options.autocorrelation
+    return [make_quantity(data.axes, "rho", ("species",), prior, (-1, 1))] if options.autocorrelation else []
 
 
 def is_signed(entry: Entry, options: Options) -> bool:

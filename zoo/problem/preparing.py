@@ -4,6 +4,7 @@
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -23,10 +24,8 @@ from zoo.problem.quantities import with_user_priors
 from zoo.problem.screening import screen
 from zoo.registry.entry import DESIGNS, Entry
 
-
-def _is_set(options: Options, name: str) -> bool:
-    value = getattr(options, name)
-    return value is not False and value != Options.model_fields[name].default
+# Options that are off unless the user, the design or an adaptation turns them on.
+_SWITCHES = ("facilitation", "zero_inflation", "autocorrelation")
 
 
 def _foreign(designs: list[Design]) -> list[str]:
@@ -50,7 +49,7 @@ def _refuse_foreign_options(entry: Entry, options: Options) -> None:
     applies |= dict.fromkeys(("zero_inflation", "detection_limit", "pair_slopes"), bool(dispersions_of(entry)))
     applies |= dict.fromkeys(_foreign(designs_of(entry)), False)
     for name, allowed in applies.items():
-        if _is_set(options, name) and not allowed:
+        if options.is_set(name) and not allowed:
             message = f"{entry.name} has no use for {name}=. Leave it out, or choose another model."
             raise InapplicableError(message, option=name)
     if options.observation not in (None, *families_of(entry)):
@@ -212,14 +211,16 @@ def _prepare(entry: Entry, table: Table, options: Options, mle: bool) -> tuple[P
     formulas = {name: parse_formula(text) for name, text in options.covariates.items()}
     reading = find_columns(table, entry, options.columns, [c for f in formulas.values() for c in f.columns])
     design, remarks = design_named(reading.design), Remarks()
-    for name in (name for name in _foreign([design]) if _is_set(options, name)):
+    for name in (name for name in _foreign([design]) if options.is_set(name)):
         owner = next(own for own in designs_of(entry) if name in own.options)
         message = f"{name}= is for {owner.words.title}, not {design.name} data. Leave it out."
         raise InapplicableError(message, option=name)
     data = _read(design, table, entry, reading.roles, options, formulas, remarks)
     reading = replace(reading, roles=data.roles)
     remarks.notes.insert(0, f"Read as {design.name} data, with columns={reading.roles!r}.")
-    settled = {"columns": reading.roles} | design.settle(entry, options, data, mle, remarks)
+    settled: dict[str, Any] = {name: bool(getattr(options, name)) for name in _SWITCHES}
+    settled |= {"columns": reading.roles, "correlated_noise": options.correlated_noise or None}
+    settled |= design.settle(entry, options, data, mle, remarks)
     _refuse_other_species(entry, data)
     family = asked_family(entry, design, options, data, mle)
     settled["observation"] = settled_family(entry, family, options, table, data, remarks)

@@ -48,11 +48,11 @@ class Script(Generic[D]):
     settings: dict[str, Any] = field(default_factory=lambda: {"target_accept": 0.9})
 
     def __post_init__(self) -> None:
-        problem, usual = self.problem, Options()
+        problem = self.problem
         written = (*_OPTIONS, *problem.design.find("program", "WRITTEN"))
         for name in Options.model_fields:
-            if name not in written and (value := getattr(problem.options, name)) != getattr(usual, name):
-                self.refuse(f"{name}={value!r}")
+            if name not in written and problem.options.is_set(name):
+                self.refuse(f"{name}={getattr(problem.options, name)!r}")
         for role in sorted(
             set(problem.data.roles) - {*problem.design.find("program", "ROLES"), *problem.entry.species.roles}
         ):

@@ -16,7 +16,7 @@ from zoo.storage.restoring import summed, sums_differ
 
 # What each field meant before files recorded it. A new one goes here, with the value that leaves old fits alone.
 UNRECORDED: dict[str, dict[str, Any]] = {
-    "settings": {"backend": "auto", "max_seconds": None},
+    "settings": {"backend": "auto", "max_seconds": None, "adapt": False},
     "entry": {"trade_offs": (), "defaults": {"process_prior": "HalfNormal(1)", "least_tau": 0.0}}
     | {"harvested": False, "delayed": False, "lag_phase": False, "example": {"removals": ()}},
     "options": {"zero_inflation": False, "detection_limit": "least", "autocorrelation": False}
@@ -49,10 +49,12 @@ def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
 def _likely_request(record: dict[str, Any]) -> dict[str, Any]:
     """Before format 3 a file held only what the fit settled, which then stands for what was asked.
 
-    The exceptions are the length of the run, and the values that maximum likelihood alone takes by default.
+    The exceptions are the length of the run, switches that were off, and the values that maximum likelihood alone
+    takes by default.
     """
     options = dict(record["options"])
-    settings = record["settings"] | {"draws": None, "tune": None, "chains": 4, "target_accept": None}
+    options |= {name: None for name in ("facilitation", "zero_inflation", "autocorrelation") if not options[name]}
+    settings = record["settings"] | {"draws": None, "tune": None, "chains": 4, "target_accept": None, "adapt": True}
     if settings["method"] == "mle":
         defaults = {"observation": record["entry"]["defaults"]["observation"], "stationary": True, "pair_slopes": False}
         if any(note.startswith("Interactions are pairwise, not") for note in record["diagnostics"]["notes"]):
@@ -81,6 +83,7 @@ def up_to_date(record: dict[str, Any], version: int) -> dict[str, Any]:
         options["detection_limit"] = None
     if version < 3:
         record |= {"request": _likely_request(record), "doubts": [], "old_times": True}
+    record["request"]["settings"].setdefault("adapt", True)
     return record
 
 

@@ -89,7 +89,7 @@ def _filtered(
 
 def one_step_residuals(results: SeriesResults, rng: Rng) -> Residuals:
     problem, data = results.problem, results.problem.data
-    moved = nudged(results, ("rho",) * problem.options.autocorrelation + ("q",) * data.indexed)
+    moved = nudged(results, ("rho",) * bool(problem.options.autocorrelation) + ("q",) * data.indexed)
     point, species = moved.point, data.observed_species
     paths = np.log(np.maximum(or_wiped_out(data, results.pooled(200)["abundance"]), 1e-300))
     shares = {"p": np.median(results.pooled(200)["p"], axis=0)[None]} if problem.options.detection else {}

@@ -106,7 +106,8 @@ def hidden_states(grid: Grid, spread: Any, undetected: Any) -> Any:
     lines = lines_along(grid, guiding.path).ravel()
     lines = scatter([(np.flatnonzero(np.repeat(begins == 0, span)), lines)], (nodes, width, span), 0.0)
     lines = law.remembering(lines + offset[..., None] * constant(1.0 * constants))
-    span += width * problem.options.autocorrelation
+    if problem.options.autocorrelation:
+        span += width
     lines, constants = lines.reshape((nodes, width * span)), np.arange(span) == span - 1
     variance = noise**2 * unforeseen * constant(data.durations[:, None] * later)
     if problem.stationary:

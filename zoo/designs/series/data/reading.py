@@ -143,7 +143,7 @@ def is_noisy(entry: Entry, options: Options) -> bool:
     """An option that describes process noise also asks for it."""
     if options.process_noise is not None:
         return options.process_noise
-    return entry.defaults.process_noise or options.autocorrelation or options.correlated_noise is not None
+    return bool(entry.defaults.process_noise or options.autocorrelation or options.correlated_noise)
 
 
 def read(
