@@ -14,10 +14,10 @@ from zoo.analysis.assumptions.table import Assumptions
 from zoo.analysis.conditions import Conditions, summary_at
 from zoo.analysis.simulation import known_truth
 from zoo.answers import Answers
-from zoo.errors import ZooError, announce, plural, warn
+from zoo.errors import ZooError, announce, keywords, literal, plural, warn
 from zoo.inference import run_fit
 from zoo.inference.results import Diagnostics, Results
-from zoo.problem.revising import revise
+from zoo.problem.revising import merged, revise
 from zoo.registry import find_entry
 from zoo.runtime import display
 from zoo.runtime.frames import prints_whole
@@ -111,17 +111,50 @@ class Fit(Answers):
         Returns
         -------
         pandas.DataFrame
-            Indexed by the assumption's name: `holds`, the `evidence` in a sentence, and the `remedy` as a call.
+            Indexed by the assumption's name: `holds`, the `evidence` in a sentence and, for one that does not hold,
+            the `remedy` as a call. They are checked on the fit as it is, after any `adaptations`.
         """
         self._checked()
         return Assumptions(assumptions.as_table(self._assumptions))
 
+    @prints_whole
+    def adaptations(self) -> pd.DataFrame:
+        """The changes that the fit made for itself, in order. ``adapt=False`` gives a fit without any.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each: the `assumption` that did not hold, the `evidence` against it, and the `change` of options.
+        """
+        rows = [(x.assumption, x.evidence, x.change) for x in self._results.adaptations]
+        return pd.DataFrame(rows, columns=["assumption", "evidence", "change"])
+
+    def code(self) -> str:
+        """The model that was fitted, with any adaptations, as a PyMC script. See `Model.code`.
+
+        Raises
+        ------
+        ZooError
+            For an option that it cannot write. The message gives the call that builds the same PyMC model.
+        """
+        from zoo.program import write
+
+        problem = self._results.problem
+        try:
+            return write(problem)
+        except ZooError as error:
+            options = merged(
+                [problem.asked.model_dump(exclude_defaults=True), *(x.changes for x in self._results.adaptations)]
+            )
+            call = f"zoo.get({literal(self.name)}).build({', '.join(['fit.data', *keywords(options)])})"
+            raise ZooError(f"{error} For this fit, that is {call}.") from None
+
     def refit(self, model: str | None = None, *, data: Any = None, **changes: Any) -> "Fit":
         """Fit again, as a fresh call would with this fit's arguments and these changes.
 
-        What you asked for carries over, with the seed. What the fit chose for itself, such as a default family, is
-        chosen afresh. An earlier argument that no longer applies is left out, with a note. The remedies of
-        `assumptions` are such calls.
+        What you asked for carries over, with the seed. What the fit chose for itself, such as a default family or an
+        adaptation, is chosen afresh. An earlier argument that no longer applies is left out, with a note. The remedies
+        of `assumptions` are such calls.
 
         Parameters
         ----------
@@ -139,7 +172,8 @@ class Fit(Answers):
         problem, settings = revise(before.problem, before.asked, entry, data, changes)
         announce(problem.remarks.notes, problem.remarks.warnings, settings.progress)
         unchanged = data is None and entry.name == self.name
-        return with_warnings(run_fit(problem, settings, before.truth if unchanged else known_truth(entry, data)))
+        truth = before.truth if unchanged else known_truth(entry, data)
+        return with_warnings(run_fit(problem, settings, truth), problem.remarks.warnings)
 
     @prints_whole
     def summary(self, prob: float = 0.9, *, standardized: bool = False, covariates: Conditions = None) -> pd.DataFrame:
@@ -212,8 +246,9 @@ class Fit(Answers):
         return display.page(
             display.paragraph(heading, strong=True),
             display.paragraph(found._verdict, strong=not found.converged, alert=not found.converged),
+            *(display.paragraph(str(x)) for x in self._results.adaptations),
             display.paragraph(
-                assumptions.headline(self._assumptions), alert=bool(assumptions.failed(self._assumptions))
+                assumptions.headline(self._assumptions), alert=bool(assumptions.alarming(self._assumptions))
             ),
             display.numbers(table, _MOST_ROWS),
             display.paragraph(
@@ -225,13 +260,14 @@ class Fit(Answers):
 
     def _verdict(self) -> str:
         converged, *remarks = str(self.diagnostics).split("\n")
-        return "\n".join([converged, assumptions.headline(self._assumptions), *remarks])
+        changes = [f"Adapted: {x}" for x in self._results.adaptations]
+        return "\n".join([converged, *changes, assumptions.headline(self._assumptions), *remarks])
 
 
-def with_warnings(results: Results) -> Fit:
-    """A new fit, which raises the warnings that were not known before it ran."""
+def with_warnings(results: Results, announced: list[str]) -> Fit:
+    """A new fit, which raises the warnings that were not `announced` before it ran."""
     for message in results.diagnostics.warnings:
-        if message not in results.problem.remarks.warnings:
+        if message not in announced:
             warn(message)
     return Fit(results)
 

@@ -147,7 +147,9 @@ class Model:
             from zoo.fit import with_warnings
             from zoo.inference import run_fit
 
-        return with_warnings(run_fit(problem, request.settings, known_truth(self._entry, data)))
+        return with_warnings(
+            run_fit(problem, request.settings, known_truth(self._entry, data)), problem.remarks.warnings
+        )
 
     def build(self, data: Any, **options: Any) -> "pm.Model":
         """The plain PyMC model, to extend or sample yourself. It takes the options of `fit`."""

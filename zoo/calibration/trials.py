@@ -15,11 +15,13 @@ from zoo.calibration.stated import spread_around
 from zoo.calibration.uniformity import RANKS
 from zoo.data import Table
 from zoo.errors import ZooError, held_warnings
-from zoo.inference.fitting import mixed_roughly, quick_fit, refit
+from zoo.inference.adapting import infer
+from zoo.inference.fitting import mixed_roughly, refit
 from zoo.inference.results import Dims, elements, pooled
 from zoo.problem import Draws, Options, Problem, Settings
 from zoo.problem.preparing import prepare
 from zoo.registry import Entry
+from zoo.runtime.progress import Line
 
 # A fit that ignored the data would rank every parameter perfectly. It would not rank this.
 LIKELIHOOD = "log-likelihood"
@@ -64,7 +66,8 @@ def estimate(entry: Entry, table: Table, options: Options, seed: list[int]) -> E
     """Fit simulated data as the user will fit the real ones, with the priors that they will have."""
     with held_warnings():
         problem = prepare(entry, table, options)
-    results = quick_fit(problem, np.random.default_rng(seed))
+    settings = Settings(seed=int(np.random.default_rng(seed).integers(2**31)), progress=False)
+    results = infer(problem, settings, {}, Line(False), rough=True)
     ends, found = results.rows().quantile([0.05, 0.5, 0.95]), results.assumptions or ()
     intervals: dict[str, Any] = {str(name): tuple(float(f"{x:.6g}") for x in ends[name]) for name in ends}
     return Estimate(intervals=intervals, checked=len(found), failed=failed(found), mixed=results.diagnostics.converged)

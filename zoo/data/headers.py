@@ -109,6 +109,7 @@ HINTS = {
     "log": "log ln logs",
     # These are no roles, but decide what is said of a column.
     "treatment": "treatment trt",
+    "block": "quadrat tray pot bench garden field batch location locality pond chamber year yr cohort",
     "repeat": "observer visit pass occasion",
     "class": "stage lifestage instar age ageclass sizeclass sex",
     "stock name": "stock stockid population pop popid river stream creek lake run site system watershed basin",
@@ -350,6 +351,13 @@ def is_rate(name: str) -> bool:
 def is_place(name: str) -> bool:
     """Whether a header names a site or a replicate."""
     return bool(set(words(name)) & set(HINTS["series"].split()) - {"id", "row", "list", "unnamed"})
+
+
+def is_block(name: str) -> bool:
+    """Whether a header names the plots, batches or years into which a study's rows fall. Treatments are not such."""
+    if hints_at("treatment", name) or is_environment(name) or has_measure(name):
+        return False
+    return bool(words(name)) and (is_place(name) or hints_at("block", name))
 
 
 def is_one_place(name: str) -> bool:

@@ -16,7 +16,7 @@ def run_fit(problem: Problem, settings: Settings, truth: dict[str, float] | None
             if settings.method == "nuts":
                 import_diagnostics()
 
-            from zoo.inference.fitting import infer
+            from zoo.inference.adapting import infer
 
         results = infer(problem, settings, truth or {}, line)
         line.finish(_outcome(results, line.elapsed))

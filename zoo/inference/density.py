@@ -117,6 +117,12 @@ class Density:
         gap = self(start)[0] - self(np.append(start[:-count], z))[0]
         return bool(abs(gap - z @ z / 2) < 1e-6 * count)
 
+    @property
+    def log_constant(self) -> float:
+        """What must be added to the log of this density's integral to give the log marginal likelihood."""
+        detached = self.whole.size - self.size
+        return float(np.log(self.whole._step).sum() + detached * np.log(2 * np.pi) / 2)
+
     def filled(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Points of `whole`, with draws of any detached unknowns."""
         if self.whole.size == self.size:

@@ -33,6 +33,7 @@ from zoo.runtime.compat import mixing
 
 # What is drawn when nothing more could be learned, or there is no time left: enough for a fit to be whole.
 TOKEN = Round(1, draws=20, tune=20, acceptance=0.8, depth=4)
+SHORT: dict[str, Any] = {"chains": 2, "tune": 100, "draws": 100, "target_accept": 0.8, "depth": 6}
 
 
 def _compact(states: np.ndarray) -> np.ndarray:
@@ -84,13 +85,17 @@ def _out_of_time(clock: Clock, untuned: bool) -> str:
 
 
 @dataclass(frozen=True)
-class _Footing:
-    """Where chains start, and in which coordinates they run. `diverged` is that share of the pilot's draws."""
+class Footing:
+    """Where chains start, and in which coordinates they run. `diverged` is that share of the pilot's draws.
+
+    `stopped` says why there is nothing to sample, if that is so.
+    """
 
     modes: list[Mode]
     guesses: np.ndarray | None = None
     bends: Bends = NO_BENDS
     diverged: float = 0.0
+    stopped: str | None = None
 
     def start(self, density: Density, rng: Rng) -> np.ndarray:
         homes = [mode for mode in self.modes if mode.share >= RIVAL_START or mode is self.modes[0]]
@@ -100,19 +105,19 @@ class _Footing:
         return rng.choice(self.guesses)
 
 
-def _footing(density: Density, ends: Ends, rng: Rng, clock: Clock, piloted: bool = True) -> _Footing:
+def _footing(density: Density, ends: Ends, rng: Rng, clock: Clock, piloted: bool = True) -> Footing:
     blueprint, modes = density.blueprint, distinct_modes(density, ends, rng)
     # Recentring moves the coordinates, and a funnel's peaks say little about its mass.
-    plain = _Footing(modes[:1] if blueprint.workings else modes)
+    plain = Footing(modes[:1] if blueprint.workings else modes)
     wanted = piloted and (blueprint.workings or blueprint.pace.pilot_depth)
     if not (wanted and (found := pilot(density, partial(plain.start, density), rng, clock))):
         return plain
     guesses, diverged = found
     bends = bends_for(density, guesses, bridge=bool(blueprint.pace.second_pilot))
-    return _Footing(plain.modes, guesses, bends, diverged)
+    return Footing(plain.modes, guesses, bends, diverged)
 
 
-def _relearned(density: Density, footing: _Footing, known: np.ndarray, rng: Rng, clock: Clock) -> _Footing:
+def _relearned(density: Density, footing: Footing, known: np.ndarray, rng: Rng, clock: Clock) -> Footing:
     """A new footing, after the builder's lesson has been learned from some `known` points."""
     lesson = density.blueprint.lesson
     assert lesson is not None
@@ -122,7 +127,7 @@ def _relearned(density: Density, footing: _Footing, known: np.ndarray, rng: Rng,
     return _footing(density, ends, rng, clock) if ends else footing
 
 
-def _improved(density: Density, footing: _Footing, drawn: _Drawn, plan: Round, rng: Rng, clock: Clock) -> _Footing:
+def _improved(density: Density, footing: Footing, drawn: _Drawn, plan: Round, rng: Rng, clock: Clock) -> Footing:
     """The footing of the round that is planned, from the draws before it."""
     blueprint, known = density.blueprint, pooled({"": drawn.chains.points}, 2000)[""]
     if plan.relearns and blueprint.lesson:
@@ -149,12 +154,32 @@ def _finished(density: Density, drawn: _Drawn, settings: Settings, stopped: str 
     return Run(drawn.values, drawn.table, settings, faults, drawn.warnings, notes, stats, failed, states=states)
 
 
-def run_nuts(density: Density, ends: Ends, settings: Settings, rng: Rng, clock: Clock, rough: bool) -> Run:
-    """From the `ends` of climbs. With `rough`, it stops as soon as the chains are `roughly_mixed`."""
-    pace, stopped = density.blueprint.pace, exact_fit(density, ends[0][0])
+def first_footing(density: Density, ends: Ends, rng: Rng, clock: Clock) -> Footing:
+    """From the `ends` of climbs, and any pilot run."""
+    stopped = exact_fit(density, ends[0][0])
     footing = _footing(density, ends, rng, clock, piloted=not stopped)
     if footing.guesses is not None and footing.diverged > NEAR_MISS and density.blueprint.lesson:
         footing = _relearned(density, footing, footing.guesses, rng, clock)
+    return replace(footing, stopped=stopped)
+
+
+def short_run(density: Density, footing: Footing, rng: Rng, clock: Clock) -> np.ndarray | None:
+    """A few hundred draws, (draw, unknown): the pilot's, if there was one. None if there is no time to draw them."""
+    if footing.stopped:
+        return None
+    if footing.guesses is not None:
+        return footing.guesses
+    clock.announce("Short run, to check the assumptions.")
+    seed = int(rng.integers(2**31))
+    chains = sample(density, partial(footing.start, density), clock=clock, seed=seed, **SHORT)
+    if chains is None or chains.cut_short:
+        return None
+    return chains.points.reshape(-1, density.size)
+
+
+def run_nuts(density: Density, footing: Footing, settings: Settings, rng: Rng, clock: Clock, rough: bool) -> Run:
+    """With `rough`, it stops as soon as the chains are `roughly_mixed`."""
+    pace, stopped = density.blueprint.pace, footing.stopped
 
     def draw(plan: Round, done: int, clock: Clock) -> Chains | None:
         run: dict[str, Any] = {

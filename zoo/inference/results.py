@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, Generic
+from typing import Generic
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 from zoo.errors import plural, remarked
 from zoo.growth.functions import companion, own_parameters
 from zoo.problem import D, Draws, Problem, Rng, Settings, check_options
+from zoo.problem.remedies import Adaptation
 from zoo.runtime import display
 
 Dims = dict[str, tuple[str, ...]]
@@ -21,7 +22,7 @@ STATE_DRAWS = 400
 NUDGE = 1e-5
 ASSUMPTIONS = (
     *("regulation", "dispersion", "zeros", "independence", "process_noise", "shape"),
-    *("sites_alike", "sites_independent", "no_facilitation", "pooling"),
+    *("sites_alike", "sites_independent", "no_facilitation", "pooling", "unused_columns"),
 )
 # Among the sampler's statistics. ArviZ keeps the name "log_likelihood" for pointwise values.
 LOG_PRIOR, LOG_LIKELIHOOD = "total_log_prior", "total_log_likelihood"
@@ -75,12 +76,20 @@ class Diagnostics:
 
 @dataclass(frozen=True)
 class Assumption:
-    """Whether the data bear one out, why, and a call that fits without it."""
+    """Whether the data bear one out, why, and a call that fits without it, if it does not hold.
+
+    A failure that `matters` is a warning. The others are findings, or move no estimate.
+    """
 
     name: str
     holds: bool
     evidence: str
     remedy: str
+    matters: bool = True
+
+    @property
+    def warns(self) -> bool:
+        return self.matters and not self.holds
 
     def __str__(self) -> str:
         return f'The assumption "{self.name}" does not hold. {self.evidence} Try {self.remedy}.'
@@ -132,6 +141,8 @@ class Results(Generic[D]):
     optimum: Draws = field(default_factory=dict)
     # The settings as they were asked for. `settings` has those that the run came to use.
     asked: Settings = field(default_factory=Settings)
+    # The changes that the fit made for itself, in order. They are in the problem's `options`, and not in its `asked`.
+    adaptations: tuple[Adaptation, ...] = ()
 
     def pooled(self, most: int | None = None) -> Draws:
         return pooled(self.draws, most)
@@ -154,14 +165,7 @@ class Results(Generic[D]):
 
 
 # Finding the libraries takes as long as a small check.
-_thread_pools = cache(ThreadpoolController)
-
-
-def checked(results: Results) -> list[Any]:
-    """The design's findings on each assumption that applies. They are the same each time."""
-    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
-        found = results.problem.design.assumptions(results, np.random.default_rng([results.settings.seed or 0, 2]))
-    return sorted((x for x in found if x is not None), key=lambda x: ASSUMPTIONS.index(x.name))
+thread_pools = cache(ThreadpoolController)
 
 
 def pooled(draws: Draws, most: int | None = None) -> Draws:

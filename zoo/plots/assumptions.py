@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from zoo.analysis.assumptions import Finding, verdicts
-from zoo.inference.results import Results, checked
+from zoo.inference.findings import checked
+from zoo.inference.results import Results
 from zoo.plots import Names, kind
 from zoo.plots.captions import series_of
 from zoo.plots.sheet import panels

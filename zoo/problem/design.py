@@ -22,12 +22,12 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
-    from zoo.analysis.assumptions import Finding
     from zoo.analysis.invasion.community import Rates
     from zoo.analysis.prediction import Cells
     from zoo.analysis.scores import Scoring
     from zoo.builders.blueprint import Blueprint
     from zoo.data import Formulas, Layout, Reading, Remarks, Roles, Table
+    from zoo.inference.findings import Finding
     from zoo.inference.results import Results
     from zoo.plots import Kind
     from zoo.problem import Data, Draws, Options, Problem, Quantity, Rng, Scales
@@ -99,6 +99,8 @@ class Design:
     closed: bool = True
     # Whether its data have `trials`, and so take the binomial families.
     has_trials: bool = False
+    # Whether it takes any of the options by which a fit adapts.
+    adapts: bool = True
 
     @_in("roles")
     def layouts(self, entry: Entry, given: Roles) -> list[Layout]:
@@ -185,6 +187,10 @@ class Design:
     @_in("assumptions")
     def assumptions(self, results: Results, rng: Rng) -> list[Finding | None]:
         """A finding on each assumption, or None where the data are too few to check it."""
+
+    @_in("assumptions", lambda results, rng: [])
+    def records_checked(self, results: Results, rng: Rng) -> list[Finding | None]:
+        """The same for what the records themselves must show, which no adaptation would change."""
 
     @_in("answers")
     def growing(self, results: Results, offspring: str) -> Results:

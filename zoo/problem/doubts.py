@@ -33,6 +33,12 @@ def _unshown(table: Table, reading: Reading, spare: list[str]) -> str:
     )
 
 
+def _are_needed(problem: Problem, reading: Reading, spare: list[str]) -> bool:
+    """Whether the model needs several species, and the table has just enough columns of numbers for them."""
+    least = problem.entry.species.min
+    return 1 < least == len(problem.data.species) == len(reading.unshown) and not numeric(problem.table, spare)
+
+
 def _varies(table: Table, name: str) -> bool:
     codes = table.coded(name)[0] if table.frame[name].dtype.kind == "O" else table.frame[name]
     return bool(np.nanmin(codes) < np.nanmax(codes))
@@ -84,7 +90,11 @@ def review(problem: Problem, reading: Reading, asked: Options) -> None:
     table, covariates = problem.table, problem.data.every_formula.values()
     used = {*used_by(reading.roles), *(name for own in covariates for name in own.formula.columns)}
     spare = [name for name in table.frame if name not in used]
-    said = [_unshown(table, reading, spare)] if reading.unshown else []
+    said = []
+    if reading.unshown and _are_needed(problem, reading, spare):
+        problem.remarks.notes.append(f"{quoted(reading.unshown)} were taken for the species, as the model needs them.")
+    elif reading.unshown:
+        said.append(_unshown(table, reading, spare))
     said += _unused(problem, spare) + problem.design.doubts(problem, spare, asked)
     problem.remarks.warnings[:0] = said
     if spare:

@@ -46,10 +46,7 @@ def settled_family(entry: Entry, name: str, options: Options, table: Table, data
             own = broken & (np.array(data.responses)[data.observed_species % len(data.responses)] == column)
             fix = f'The family {name} is for counts. Pass observation="{others[0]}", or give counts and their effort.'
             table.refuse(column, table.marks(data.row[own]), "not whole", fix)
-        remarks.warnings.append(
-            f'Column "{column}" is not all whole numbers, so the observation family is {others[0]}, not {name}. '
-            f'Pass observation="{others[0]}" to accept this.'
-        )
+        remarks.notes.append(f'Column "{column}" is not all whole numbers, so the observation family is {others[0]}.')
         name = others[0]
     censored = FAMILIES[name].censors_zeros and not data.observed.all()
     if censored and (barren := set(data.observed_species) - set(data.observed_species[data.observed > 0])):

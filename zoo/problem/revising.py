@@ -3,7 +3,7 @@
 Nothing that the first fit settled for itself carries over, so a refit equals a fresh call with the same request.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,19 @@ from zoo.registry import Entry
 _MAPPINGS = ("columns", "priors", "covariates")
 
 
+def merged(requests: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    """The keywords of some calls, each a change to those before."""
+    keywords: dict[str, Any] = {}
+    for changes in requests:
+        for name, value in changes.items():
+            if name in _MAPPINGS and isinstance(value, Mapping):
+                both = keywords.get(name, {}) | dict(value)
+                keywords[name] = {key: own for key, own in both.items() if own is not None}
+            else:
+                keywords[name] = value
+    return keywords
+
+
 @dataclass
 class _Revision:
     """The keywords that are `inherited` from the first request, the `changes`, and what has been `left_out`."""
@@ -27,12 +40,7 @@ class _Revision:
     left_out: list[str]
 
     def request(self) -> Request:
-        keywords = self.inherited | dict(self.changes)
-        for name in _MAPPINGS:
-            if isinstance(self.changes.get(name), Mapping):
-                merged = self.inherited.get(name, {}) | dict(self.changes[name])
-                keywords[name] = {key: value for key, value in merged.items() if value is not None}
-        return sort_keywords(keywords)
+        return sort_keywords(merged([self.inherited, self.changes]))
 
     def inherits(self, option: str, key: str | None) -> bool:
         if option not in self.inherited:

@@ -14,6 +14,7 @@ from zoo.errors import ZooError
 from zoo.growth.vetting import fingerprint
 from zoo.inference.results import Assumption, Diagnostics, Results
 from zoo.problem import Settings
+from zoo.problem.remedies import Adaptation
 from zoo.runtime.files import write_whole
 from zoo.storage.migration import up_to_date, warn_of_old_faults
 from zoo.storage.restoring import as_recorded, recorded_problem, summed
@@ -60,6 +61,7 @@ def save(results: Results, path: str | os.PathLike[str]) -> Path:
         "dims": results.dims,
         "diagnostics": dataclasses.asdict(results.diagnostics),
         "assumptions": None if results.assumptions is None else list(map(dataclasses.asdict, results.assumptions)),
+        "adaptations": list(map(dataclasses.asdict, results.adaptations)),
         "log_likelihood": results.log_likelihood,
         "versions": results.versions,
         "truth": results.truth,
@@ -126,6 +128,7 @@ def load(path: str | os.PathLike[str]) -> Results:
             assumptions=None if checks is None else tuple(Assumption(**x) for x in checks),
             optimum=groups.get("optimum", {}),
             asked=as_recorded(Settings, record["request"]["settings"]),
+            adaptations=tuple(Adaptation(**x) for x in record.get("adaptations", ())),
         )
         warn_of_old_faults(results, record)
         return results

@@ -1,50 +1,25 @@
 """Whether the data bear out what a fit assumes. Each design runs the checks that apply to it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from zoo.errors import ZooError, warn
-from zoo.inference.results import ASSUMPTIONS, Assumption, Results, checked
+from zoo.inference.findings import UNPROVEN, checked
+from zoo.inference.findings import Exhibit as Exhibit
+from zoo.inference.findings import Finding as Finding
+from zoo.inference.results import ASSUMPTIONS, Assumption, Results
 
 # The chance that a check fails although its assumption is true, at most.
 LEVEL = 0.02
+# Up to this p-value, a check that holds does not say that all is well.
+DOUBTFUL = 0.1
 # The assumptions on which each answer rests.
 _OF_ESTIMATES = ("dispersion", "zeros", "independence", "process_noise", "shape", "sites_alike", "sites_independent")
-PREDICTION = (*_OF_ESTIMATES, "no_facilitation")
+PREDICTION = (*_OF_ESTIMATES, "no_facilitation", "unused_columns")
 FORECAST = ("regulation", *PREDICTION)
 LONG_RUN = ASSUMPTIONS
 RESTS = "This answer rests on the assumption"
-
-
-@dataclass(frozen=True)
-class Exhibit:
-    """A check's figure: values `y` at places or names `x`, and the `band` in which they should lie."""
-
-    x: Any
-    y: np.ndarray
-    across: str
-    up: str
-    band: tuple[Any, Any] | None = None
-    log_x: bool = False
-
-
-@dataclass(frozen=True)
-class Finding:
-    """An assumption as checked, with its figure."""
-
-    name: str
-    holds: bool
-    evidence: str
-    remedy: str
-    exhibit: Exhibit
-
-    @property
-    def verdict(self) -> Assumption:
-        return Assumption(self.name, bool(self.holds), self.evidence, self.remedy)
 
 
 def stated(chance: float) -> str:
@@ -72,16 +47,38 @@ def failed(found: Iterable[Assumption]) -> list[str]:
     return [x.name for x in found if not x.holds]
 
 
+def alarming(found: Iterable[Assumption]) -> list[str]:
+    """The failures that the fit warns of."""
+    return [x.name for x in found if x.warns]
+
+
 def headline(found: tuple[Assumption, ...]) -> str:
-    if names := failed(found):
-        verb = "DOES" if len(names) == 1 else "DO"
-        return f"Of {len(found)} assumptions checked, {len(names)} {verb} NOT HOLD: {', '.join(names)}."
     if not found:
         return "None of its assumptions was checked."
-    return f"The data contradict none of the assumptions checked: {', '.join(x.name for x in found)}."
+    names, held = alarming(found), [x.name for x in found if x.holds]
+    unshown = [name for name in failed(found) if name in UNPROVEN]
+    slight = [name for name in failed(found) if name not in (*names, *unshown)]
+    said = []
+    if names:
+        verb = "DOES" if len(names) == 1 else "DO"
+        said.append(f"Of {len(found)} assumptions checked, {len(names)} {verb} NOT HOLD: {', '.join(names)}.")
+    elif len(held) == len(found):
+        said.append(f"The data contradict none of the assumptions checked: {', '.join(held)}.")
+    elif held:
+        said.append(f"These assumptions hold: {', '.join(held)}.")
+    if slight:
+        said.append(f"In doubt, with nothing to change: {', '.join(slight)}.")
+    if unshown:
+        said.append(f"The data do not show {' or '.join(unshown)}.")
+    return " ".join(said)
 
 
 def repeat(found: Iterable[Assumption], needed: tuple[str, ...]) -> None:
-    """Warn of each failed assumption on which an answer rests."""
-    for own in (x for x in found if not x.holds and x.name in needed):
-        warn(f'{RESTS} "{own.name}", which does not hold. {own.evidence} Try {own.remedy}.')
+    """Name each failed assumption on which an answer rests. The evidence is said once, in the fit's own table."""
+    for own in found:
+        if own.holds or own.name not in needed:
+            continue
+        if own.name in UNPROVEN:
+            warn(f'{RESTS} "{own.name}", which the data do not show. See fit.assumptions().')
+        elif own.matters:
+            warn(f'{RESTS} "{own.name}", which does not hold. See fit.assumptions().')

@@ -69,12 +69,13 @@ def _no_facilitation(results: Results, found: _Unpooled, labels: dict[int, str])
     scores = {label: found.own[i] / np.sqrt(found.covariance[i, i]) for i, label in bounded.items()}
     order = sorted(scores, key=scores.__getitem__)
     chance = len(scores) * stats.t.cdf(scores[order[0]], found.freedom)
-    said = "No coefficient is pressed against zero"
+    said = "No coefficient is clearly pressed against zero"
     if chance <= LEVEL:
         said = f"The data put {order[0]} {-scores[order[0]]:.1f} standard errors below zero, as if neighbours help"
     limit = stats.t.ppf(LEVEL / len(scores), found.freedom)
     exhibit = _exhibit(scores, order, "standard errors above zero", limit, max(*scores.values(), 0) + 1)
-    return Finding("no_facilitation", chance > LEVEL, f"{said} ({stated(chance)}).", refit(facilitation=True), exhibit)
+    evidence = f"{said} ({stated(chance)})."
+    return Finding("no_facilitation", chance > LEVEL, evidence, refit(facilitation=True), exhibit, chance)
 
 
 def _pooling(results: Results, found: _Unpooled, labels: dict[int, str]) -> Finding | None:
@@ -98,7 +99,7 @@ def _pooling(results: Results, found: _Unpooled, labels: dict[int, str]) -> Find
     order = sorted(scores, key=lambda label: -abs(scores[label]))
     worst = scores[order[0]]
     chance = 2 * len(scores) * stats.t.sf(abs(worst), found.freedom)
-    said = "Pooling leaves every pair near what its own rows say"
+    said = "Pooling puts no pair clearly away from what its own rows say"
     if chance <= LEVEL:
         side = "above" if worst > 0 else "below"
         said = f"Its own rows put {order[0]} {abs(worst):.1f} standard errors {side} the pooled value"
@@ -106,7 +107,7 @@ def _pooling(results: Results, found: _Unpooled, labels: dict[int, str]) -> Find
     remedy = refit(**changes, **{"pair_slopes": True} if options.pair_slopes is False else {})
     limit = stats.t.isf(LEVEL / 2 / len(scores), found.freedom)
     exhibit = _exhibit(scores, order, "standard errors from pooled", -limit, limit)
-    return Finding("pooling", chance > LEVEL, f"{said} ({stated(chance)}).", remedy, exhibit)
+    return Finding("pooling", chance > LEVEL, f"{said} ({stated(chance)}).", remedy, exhibit, chance)
 
 
 def of_pairs(results: Results, residuals: Residuals) -> list[Finding | None]:

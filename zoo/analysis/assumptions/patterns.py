@@ -1,14 +1,15 @@
 """Whether residuals have a pattern: a bend, which is `shape`, or runs through time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from zoo.analysis.assumptions import LEVEL, Exhibit, Finding, stated
-from zoo.analysis.assumptions.remedies import refit, related_model
+from zoo.analysis.assumptions import DOUBTFUL, LEVEL, Exhibit, Finding, stated
+from zoo.analysis.assumptions.remedies import another_model
 from zoo.analysis.assumptions.residuals import Residuals, band, rank_test
+from zoo.problem.remedies import Remedy
 
 # Smaller departures change no conclusion, however surely a large table shows them.
 _EXPLAINED, _CORRELATED = 0.02, 0.1
@@ -23,14 +24,14 @@ def _bends(x: np.ndarray) -> np.ndarray:
     return left[:, sizes > 1e-8]
 
 
-def _binned(z: np.ndarray, x: np.ndarray, across: str) -> Exhibit:
+def binned(z: np.ndarray, x: np.ndarray, across: str) -> Exhibit:
     bins = np.unique((stats.rankdata(x, "min") - 1) * _BINS // len(x), return_inverse=True)[1]
     means = pd.get_dummies(bins).to_numpy(float) / np.bincount(bins)
     middles = x @ means
     return Exhibit(middles, z[0] @ means, across, "mean residual", band(z @ means), 0 < 30 * middles[0] < middles[-1])
 
 
-def shape(residuals: Residuals, along: Mapping[str, np.ndarray], remedy: str = "") -> Finding | None:
+def shape(residuals: Residuals, along: Mapping[str, np.ndarray], remedy: Remedy | None = None) -> Finding | None:
     """`along` has, under its name, each thing with which residuals might bend."""
     statistics, places = {}, {}
     for who, own in residuals.by_species(LEAST).items():
@@ -47,8 +48,9 @@ def shape(residuals: Residuals, along: Mapping[str, np.ndarray], remedy: str = "
     said = f"Residuals do not clearly bend with {' or '.join(along)}"
     if chance <= LEVEL:
         said = f"{worst}, which explains {'only ' * bool(holds)}{explained:.0%} of their variance"
-    remedy = remedy or refit(related_model(residuals.problem))
-    return Finding("shape", holds, f"{said} ({stated(chance)}).", remedy, _binned(residuals.z[:, own], x, across))
+    remedy = remedy or another_model(residuals.problem)
+    exhibit = binned(residuals.z[:, own], x, across)
+    return Finding("shape", holds, f"{said} ({stated(chance)}).", remedy, exhibit, chance)
 
 
 def autocorrelations(z: np.ndarray, chains: np.ndarray) -> np.ndarray:
@@ -65,7 +67,7 @@ def by_lag(correlations: np.ndarray) -> Exhibit:
     return Exhibit(lags, correlations[0], "observations apart", "correlation of residuals", band(correlations))
 
 
-def independence(correlations: np.ndarray, remedy: str, what: str) -> Finding | None:
+def independence(correlations: np.ndarray, remedies: Sequence[Remedy], what: str) -> Finding | None:
     if not correlations.size:
         return None
     size = np.sqrt((correlations**2).sum(axis=1))
@@ -74,11 +76,11 @@ def independence(correlations: np.ndarray, remedy: str, what: str) -> Finding | 
     holds, lag = chance > LEVEL or abs(correlations[0, lag]) < _CORRELATED, lag * (chance <= LEVEL)
     apart = f"when {lag + 1} observations apart" if lag else "from one to the next"
     said = f"{what} have a correlation of {np.clip(correlations[0, lag], -1, 1):.2f} {apart}"
-    said += (
-        ", which chance can explain"
-        if chance > LEVEL
-        else ", which is slight"
-        if holds
-        else ", so the intervals are wrong"
-    )
-    return Finding("independence", holds, f"{said} ({stated(chance)}).", remedy, by_lag(correlations))
+    if not holds:
+        said += ", so the intervals are wrong"
+    elif chance <= LEVEL:
+        said += ", which is slight"
+    elif chance > DOUBTFUL:
+        said += ", which chance can explain"
+    evidence = f"{said} ({stated(chance)})."
+    return Finding("independence", holds, evidence, remedies[0], by_lag(correlations), chance, tuple(remedies[1:]))

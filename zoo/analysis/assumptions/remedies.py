@@ -2,25 +2,42 @@
 
 from typing import Any
 
-from zoo.errors import keywords, literal
 from zoo.problem import Problem
+from zoo.problem.remedies import Remedy
 from zoo.registry import Entry, own_entries
 
 # An entry with one of these is for a particular kind of population, and no general alternative to one without.
 _FEATURES = ("harvested", "delayed", "lag_phase")
 
 
-def refit(model: str = "", /, data: Any = "", **changes: Any) -> str:
+def refit(model: str = "", /, data: Any = "", **changes: Any) -> Remedy:
     """`data` is Python that gives another table."""
-    parts = [model and literal(model), *keywords(changes), data and f"data={data}"]
-    return f"fit.refit({', '.join(filter(None, parts))})"
+    return Remedy(changes, model, data)
+
+
+def another_model(problem: Problem, **changes: Any) -> Remedy:
+    """A `related_model`, for a misfit that points to none in particular."""
+    return Remedy(changes, related_model(problem), fallback=True)
 
 
 def in_formula(column: str) -> str:
     return column if column.isidentifier() else f"`{column}`"
 
 
-def with_term(problem: Problem, name: str, term: str) -> str:
+def takers(problem: Problem) -> list[str]:
+    """The parameters that could take a formula."""
+    parameters = problem.entry.parameters
+    able = [name for name, parameter in parameters.items() if parameter.covariates and name in problem.quantities]
+    return [name for name in able if not problem.quantities[name].fixed.all()]
+
+
+def level_first(problem: Problem) -> list[str]:
+    """The `takers`, led by those that set a population's level, and not only its pace."""
+    parameters = problem.entry.parameters
+    return sorted(takers(problem), key=lambda name: set(parameters[name].unit) <= {"time", "growth"})
+
+
+def with_term(problem: Problem, name: str, term: str) -> Remedy:
     """One more term in a parameter's formula."""
     before = problem.options.covariates.get(name)
     return refit(covariates={name: f"{before} + {term}" if before else f"~ {term}"})

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import sparse, special, stats
 
 from zoo.inference.results import Results
 from zoo.problem import Draws, Problem, Rng
@@ -184,6 +184,12 @@ def rank_test(statistics: Mapping[str, np.ndarray]) -> tuple[float, str]:
     scores = (table - table[1:].mean(axis=0)) / np.maximum(table[1:].std(axis=0), 1e-12)
     largest = scores.max(axis=1)
     return float((largest >= largest[0]).mean()), list(statistics)[int(scores[0].argmax())]
+
+
+def group_sums(groups: np.ndarray) -> sparse.csr_array:
+    """(member, group): a product with it sums each group's members."""
+    places = np.unique(groups, return_inverse=True)[1]
+    return sparse.csr_array((np.ones(len(places)), (np.arange(len(places)), places)))
 
 
 def band(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

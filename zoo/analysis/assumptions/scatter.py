@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import special, stats
 
-from zoo.analysis.assumptions import LEVEL, Exhibit, Finding, stated
-from zoo.analysis.assumptions.remedies import in_formula, refit, related_model, with_term
+from zoo.analysis.assumptions import DOUBTFUL, LEVEL, Exhibit, Finding, stated
+from zoo.analysis.assumptions.remedies import another_model, in_formula, refit, with_term
 from zoo.analysis.assumptions.residuals import Foresight, Residuals, band, rank_test, working_residuals
 from zoo.errors import plural
 from zoo.problem import Problem, Rng, finest_record
+from zoo.problem.remedies import Remedy
 
 # Smaller departures change no conclusion, however surely a large table shows them.
 _WIDER, _NARROWER, _UNEVEN, _KURTOSIS, _MORE_ZEROS = 1.25, 0.7, 0.25, 4.5, 1.1
@@ -39,7 +40,7 @@ def _suits_normal(problem: Problem, expected: np.ndarray) -> bool:
     return not growing and abs(stats.skew(errors)) < 2 * _SKEWED
 
 
-def _other_family(problem: Problem, column: str | None, rising: bool, suits_normal: bool) -> str:
+def _other_family(problem: Problem, column: str | None, rising: bool, suits_normal: bool) -> Remedy:
     """`column` is one along which the expected value changes."""
     data, family, name = problem.data, problem.family, problem.options.observation
     if problem.exact.any():
@@ -64,7 +65,7 @@ def _other_family(problem: Problem, column: str | None, rising: bool, suits_norm
         return refit(observation="normal")
     if column and not data.noise_offsets and not problem.design.serial:
         return with_term(problem, family.dispersion, in_formula(column))
-    return refit(related_model(problem))
+    return another_model(problem)
 
 
 def _order_of(residuals: Residuals) -> Exhibit:
@@ -113,7 +114,9 @@ def _dispersion(residuals: Residuals, column: str | None, zigzag: np.ndarray | N
     evidence = f"The values scatter about as the {name} family allows" if holds else worst
     if holds and chance <= LEVEL:
         evidence = f"The scatter departs from the {name} family's, but only slightly"
-    return Finding("dispersion", holds, f"{evidence} ({stated(chance)}).", remedy, _order_of(residuals))
+    elif holds and chance <= DOUBTFUL:
+        evidence = f"The scatter does not clearly depart from the {name} family's"
+    return Finding("dispersion", holds, f"{evidence} ({stated(chance)}).", remedy, _order_of(residuals), chance)
 
 
 def _at_least(count: int, chances: np.ndarray) -> float:
@@ -139,7 +142,7 @@ def _guessed_limit(problem: Problem) -> float | None:
     return None
 
 
-def _for_zeros(problem: Problem, foresight: Foresight) -> str:
+def _for_zeros(problem: Problem, foresight: Foresight) -> Remedy:
     """A detection limit if the zeros come where little is expected, and otherwise zero inflation."""
     data, options, zero = problem.data, problem.options, problem.data.observed == 0
     if options.zero_inflation:
@@ -189,12 +192,15 @@ def _zeros(foresight: Foresight, rng: Rng) -> Finding:
         )
     limits = stats.poisson.ppf([[0.01], [0.99]], np.maximum(due, 1e-9))
     exhibit = Exhibit(["zero", "low, above zero"], seen, "", "number of values", (limits[0], limits[1]))
-    return Finding("zeros", holds, evidence, _for_zeros(problem, foresight), exhibit)
+    remedy = _for_zeros(problem, foresight)
+    rivals = (refit(zero_inflation=True),) if remedy.changes.get("detection_limit") else ()
+    return Finding("zeros", holds, evidence, remedy, exhibit, p, rivals)
 
 
 def of_scatter(residuals: Residuals, column: str | None, zigzag: np.ndarray | None, rng: Rng) -> list[Finding | None]:
     """Where a family's own dispersion has been bent by zeros, another family would not help."""
     spread, zeros = _dispersion(residuals, column, zigzag), _zeros(residuals.foresight, rng)
     if spread and not (spread.holds or zeros.holds) and residuals.problem.family.dispersion:
-        spread = replace(spread, evidence=f"{spread.evidence} The zeros may be the cause.", remedy=zeros.remedy)
+        evidence = f"{spread.evidence} The zeros may be the cause."
+        spread = replace(spread, evidence=evidence, remedy=zeros.remedy, rivals=spread.remedies)
     return [spread, zeros]

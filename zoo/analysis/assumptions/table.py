@@ -17,13 +17,13 @@ class Assumptions(pd.DataFrame):
         if list(self.columns) != ["holds", "evidence", "remedy"] or self["holds"].dtype != bool:
             return []
         return [
-            (str(name), "holds" if holds else "DOES NOT HOLD", str(evidence), str(remedy))
+            (str(name), "holds" if holds else "DOES NOT HOLD", str(evidence), "" if holds else str(remedy))
             for name, holds, evidence, remedy in self.itertuples()
         ]
 
     def __repr__(self) -> str:
         blocks = [
-            f"{name}: {verdict}\n  evidence: {evidence}\n  remedy:   {remedy}"
+            f"{name}: {verdict}\n  evidence: {evidence}" + (f"\n  remedy:   {remedy}" if remedy else "")
             for name, verdict, evidence, remedy in self._in_words()
         ]
         return "\n".join(blocks) or whole_text(self)

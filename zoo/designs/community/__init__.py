@@ -15,4 +15,5 @@ DESIGN = replace(
     for_users=False,
     simulated={"Sigma": (("species", "neighbor"), "real"), "initial": (("series", "species"), "positive")},
     closed=False,
+    adapts=False,
 )

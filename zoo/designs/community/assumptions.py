@@ -8,7 +8,6 @@ from zoo.analysis.assumptions.remedies import refit
 from zoo.analysis.assumptions.residuals import Foresight, Nudged, Residuals, as_normal, shares_among
 from zoo.designs.community.data import CommunityResults
 from zoo.designs.community.simulation import redrawn
-from zoo.designs.series.assumptions.regulation import regulation
 from zoo.problem import Rng
 
 _DRAWS = 200
@@ -41,7 +40,6 @@ def assumptions(results: CommunityResults, rng: Rng) -> list[Finding | None]:
     runs, bends = refit("gompertz", lags=2, observation=family), refit("gompertz", observation=family)
     before = np.nan_to_num(data.rates[data.observed_node - 1, data.observed_species])
     return [
-        regulation(results, rng),
-        independence(autocorrelations(residuals.z[:, order], chains[order]), runs, "One-step residuals"),
+        independence(autocorrelations(residuals.z[:, order], chains[order]), [runs], "One-step residuals"),
         shape(residuals, {"density": before}, bends),
     ]

@@ -1,5 +1,6 @@
 """The assumptions of recruitment: those of any rows, and that year classes are independent."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from zoo.designs.focal.data import FocalProblem, FocalResults
 from zoo.designs.stock_recruit.data import repeats, steps_of, time_column
 from zoo.errors import ZooError, held_warnings
 from zoo.problem import Rng
+from zoo.problem.remedies import Remedy
 
 
 def _times(problem: FocalProblem, column: str | None) -> np.ndarray | None:
@@ -29,28 +31,29 @@ def _times(problem: FocalProblem, column: str | None) -> np.ndarray | None:
     return None if np.isnan(steps).any() or repeats(np.column_stack([data.group, steps])).any() else steps
 
 
-def _remedy(problem: FocalProblem, column: str | None) -> str:
+def _remedy(problem: FocalProblem, column: str | None) -> Remedy:
     options, takers = problem.options, [name for name, x in problem.entry.parameters.items() if x.covariates]
     if options.autocorrelation and column and takers:
-        return with_term(problem, takers[0], in_formula(column))
+        return replace(with_term(problem, takers[0], in_formula(column)), needs_judgement=True)
     changes: dict[str, Any] = {"autocorrelation": True}
     changes |= {"observation": "lognormal"} if options.observation != "lognormal" else {}
     changes |= {"zero_inflation": True} if not problem.data.observed.all() else {}
     changes |= {"detection_limit": None} if options.detection_limit is not None else {}
-    return refit(data="fit.data.assign(time=range(len(fit.data)))" * (column is None), **changes)
+    if column is None:
+        return refit(data="fit.data.assign(time=range(len(fit.data)))", **changes)
+    return refit(**changes)
 
 
-def _independence(problem: FocalProblem, residuals: Residuals) -> Finding | None:
-    column = time_column(problem.table, problem.data.roles)
+def _independence(problem: FocalProblem, residuals: Residuals, column: str | None) -> Finding | None:
     if (times := _times(problem, column)) is None:
         return None
     stocks = problem.data.group[residuals.rows]
     order = np.lexsort((times[residuals.rows], stocks))
     what = "Recruitment's residuals" + (", in the order of the rows," if column is None else "")
-    return independence(autocorrelations(residuals.z[:, order], stocks[order]), _remedy(problem, column), what)
+    return independence(autocorrelations(residuals.z[:, order], stocks[order]), [_remedy(problem, column)], what)
 
 
 def assumptions(results: FocalResults, rng: Rng) -> list[Finding | None]:
     residuals = residuals_of(results, rng)
-    runs, others = _independence(results.problem, residuals), of_rows(results, residuals, rng)
-    return [runs, *others]
+    column = time_column(results.problem.table, results.problem.data.roles)
+    return [_independence(results.problem, residuals, column), *of_rows(results, residuals, rng, column)]

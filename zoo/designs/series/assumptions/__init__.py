@@ -5,18 +5,20 @@ import numpy as np
 from zoo.analysis.assumptions import LEVEL, Finding, stated
 from zoo.analysis.assumptions.pairs import of_pairs
 from zoo.analysis.assumptions.patterns import autocorrelations, by_lag, independence, shape
-from zoo.analysis.assumptions.remedies import refit, related_model
+from zoo.analysis.assumptions.remedies import another_model, refit, related_model
 from zoo.analysis.assumptions.residuals import Residuals, nudged, rank_test, without_states
 from zoo.analysis.assumptions.scatter import of_scatter
+from zoo.designs.series.assumptions.columns import of_columns
 from zoo.designs.series.assumptions.contrast import cautions as cautions
 from zoo.designs.series.assumptions.filtering import one_step_residuals
 from zoo.designs.series.assumptions.regulation import regulation
+from zoo.designs.series.assumptions.seasons import seasonal_term
 from zoo.designs.series.assumptions.sites import sites_alike, sites_independent, with_shared_years
 from zoo.designs.series.data import SeriesProblem, SeriesResults
-from zoo.designs.series.parameters import usual_family
 from zoo.designs.series.simulation import with_hidden
 from zoo.designs.series.walks import Record, records
 from zoo.problem import Rng
+from zoo.problem.remedies import Remedy
 
 
 def _along_the_path(results: SeriesResults, rng: Rng) -> Residuals:
@@ -35,14 +37,13 @@ def _process_noise(
     )
     statistics = {"next": correlations[:, 0], "near": correlations[:, :2].sum(axis=1)}
     chance, _ = rank_test(statistics | {"far": np.log(wander / (z**2).sum(axis=1))})
-    runs = "stay on one side of the fitted path for long runs" if chance <= LEVEL else "keep to the fitted path"
+    runs = "stay on one side of the fitted path for long runs" if chance <= LEVEL else "do not clearly leave the path"
     said = f"The counts {runs} (autocorrelation {min(correlations[0, 0], 1):.2f}, {stated(chance)})"
-    wider = usual_family(
-        problem.entry, problem.options.model_copy(update={"process_noise": True}), problem.maximum_likelihood
-    )
-    family = {"observation": wider} if problem.options.observation == "poisson" and wider == "negative_binomial" else {}
     said += "." if chance > LEVEL else ", so the intervals are too narrow."
-    return Finding("process_noise", chance > LEVEL, said, refit(process_noise=True, **family), by_lag(correlations))
+    lagging = _with_a_lag(problem)
+    rivals = (lagging,) if lagging else ()
+    remedy = refit(process_noise=True)
+    return Finding("process_noise", chance > LEVEL, said, remedy, by_lag(correlations), chance, rivals)
 
 
 def _waits(record: Record) -> bool:
@@ -55,31 +56,33 @@ def _waits(record: Record) -> bool:
     return bool(early > 0.6 * (late - early))
 
 
-def _with_a_lag(problem: SeriesProblem) -> str:
+def _with_a_lag(problem: SeriesProblem) -> Remedy | None:
     """The remedy where most series wait before they grow, and otherwise none."""
     name = related_model(problem, "lag_phase") if np.mean(list(map(_waits, records(problem.data)))) > 0.5 else ""
-    return name and refit(name)
+    return refit(name) if name else None
 
 
-def _for_runs(problem: SeriesProblem, correlations: np.ndarray) -> str:
+def _for_runs(problem: SeriesProblem, residuals: Residuals, correlations: np.ndarray) -> list[Remedy]:
     """A second lag or a delay can make cycles, which noise in runs cannot."""
     options, has_lags = problem.options, any(x.option == "lags" for x in problem.entry.parameters.values())
-    cycles = bool(correlations.size) and correlations[0, 1:].min(initial=0) < -0.25
-    if lagging := _with_a_lag(problem):
-        return lagging
+    season = seasonal_term(problem, residuals)
+    cycles = season is None and bool(correlations.size) and correlations[0, 1:].min(initial=0) < -0.25
+    remedies = [_with_a_lag(problem), season]
     if cycles and not has_lags and (delayed := related_model(problem, "delayed")):
-        return refit(delayed)
-    if options.lags > 1 or (options.autocorrelation and not has_lags):
-        return refit(related_model(problem), autocorrelation=True)
-    if options.autocorrelation or (has_lags and cycles):
-        return refit(lags=2, **{"autocorrelation": False} if options.autocorrelation else {})
-    return refit(autocorrelation=True)
+        remedies.append(refit(delayed))
+    if has_lags and options.lags == 1 and (cycles or options.autocorrelation):
+        remedies.append(refit(lags=2, autocorrelation=False) if options.autocorrelation else refit(lags=2))
+    if options.lags > 1 or options.autocorrelation:
+        remedies.append(another_model(problem, autocorrelation=True))
+    else:
+        remedies.append(refit(autocorrelation=True))
+    return [remedy for remedy in remedies if remedy]
 
 
 def assumptions(results: SeriesResults, rng: Rng) -> list[Finding | None]:
     problem, data, noisy = results.problem, results.problem.data, results.problem.options.process_noise
     residuals = one_step_residuals(results, rng) if noisy else _along_the_path(results, rng)
-    found = [regulation(results, rng), sites_alike(results, rng)]
+    found = [sites_alike(results, rng)]
     found += of_pairs(results, residuals)
     if not len(residuals.rows):
         return found
@@ -90,7 +93,7 @@ def assumptions(results: SeriesResults, rng: Rng) -> list[Finding | None]:
     z, chains = residuals.z[:, order], data.populations[residuals.rows][order]
     correlations, times = autocorrelations(z, chains), data.node_time[data.observed_node] * 1.0
     if noisy:
-        found.append(independence(correlations, _for_runs(problem, correlations), "One-step residuals"))
+        found.append(independence(correlations, _for_runs(problem, residuals, correlations), "One-step residuals"))
     else:
         found.append(_process_noise(problem, z, chains, correlations))
     zigzag = (-correlations[:, 0] if correlations.size else np.zeros(len(z))) if noisy else None
@@ -100,4 +103,9 @@ def assumptions(results: SeriesResults, rng: Rng) -> list[Finding | None]:
         *found,
         *of_scatter(residuals, data.roles["time"] if numbered else None, zigzag, rng),
         shape(residuals, along, _with_a_lag(problem)),
+        of_columns(residuals, problem),
     ]
+
+
+def records_checked(results: SeriesResults, rng: Rng) -> list[Finding | None]:
+    return [regulation(results, rng)]

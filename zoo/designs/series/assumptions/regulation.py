@@ -22,6 +22,7 @@ from zoo.designs.series.walks import SHORTEST, Record, of_changes, records, walk
 from zoo.errors import listing, literal
 from zoo.inference.results import Results
 from zoo.problem import Rng
+from zoo.problem.remedies import Remedy
 
 LEVEL = 0.05
 # Variances of counting error, over that of the process noise. With no bound on it, nothing could be ruled out: any
@@ -100,7 +101,7 @@ def _own_columns(data: SeriesData, species: str) -> dict[str, str | None]:
     return {role: columns_by_species(data.roles, role, data.species)[data.species.index(species)] for role in given}
 
 
-def _remedy(problem: SeriesProblem, species: str) -> str:
+def _remedy(problem: SeriesProblem, species: str) -> Remedy:
     """The rival is to have the same family, so that the two fits can be compared."""
     data = problem.data
     changes: dict[str, Any] = {}

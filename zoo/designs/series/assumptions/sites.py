@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, stats
+from scipy import stats
 
 from zoo.analysis.assumptions import LEVEL, Exhibit, Finding, stated
-from zoo.analysis.assumptions.remedies import in_formula, refit, related_model, with_term
-from zoo.analysis.assumptions.residuals import Residuals, band, rank_test
+from zoo.analysis.assumptions.remedies import another_model, in_formula, level_first, refit, with_term
+from zoo.analysis.assumptions.residuals import Residuals, band, group_sums, rank_test
 from zoo.analysis.simulation import observe
 from zoo.data import names_in
 from zoo.designs.series.assumptions.regulation import chance_of_walks
@@ -16,6 +16,7 @@ from zoo.designs.series.data import SeriesData, SeriesProblem, SeriesResults
 from zoo.designs.series.noise import moments, shared_by
 from zoo.designs.series.walks import Record, records
 from zoo.problem import Rng, least_values
+from zoo.problem.remedies import Remedy
 
 _SERIES, _SHOWN, _CORRELATED = 199, 30, 0.1
 # Levels last if this share of their differences is left in the second half of the record. They are far apart with
@@ -23,15 +24,9 @@ _SERIES, _SHOWN, _CORRELATED = 199, 30, 0.1
 _LASTING, _FAR_APART = 0.5, 5.0
 
 
-def _sums(groups: np.ndarray) -> sparse.csr_array:
-    """(member, group): a product with it sums each group's members."""
-    places = np.unique(groups, return_inverse=True)[1]
-    return sparse.csr_array((np.ones(len(places)), (np.arange(len(places)), places)))
-
-
 def _unexplained(growth: np.ndarray, level: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """What is left of `growth` by one slope on `level`, and an intercept for each group."""
-    sums = _sums(groups)
+    sums = group_sums(groups)
     y, x = (values - (values @ sums / sums.sum(axis=0)) @ sums.T for values in (growth, level))
     return y - x * ((x * y).sum(axis=1) / np.maximum((x * x).sum(axis=1), 1e-300))[:, None]
 
@@ -58,7 +53,7 @@ def _differences(results: SeriesResults, rng: Rng) -> tuple[float, str, Exhibit]
                 _unexplained(logs[:, after] - logs[:, before], logs[:, before], x) for x in (0 * site, site)
             )
             statistics[who] = np.sqrt(np.maximum(1 - (apart**2).sum(axis=1) / (pooled**2).sum(axis=1), 0))
-            means = (pooled @ _sums(site) / _sums(site).sum(axis=0))[:, :_SHOWN]
+            means = (pooled @ group_sums(site) / group_sums(site).sum(axis=0))[:, :_SHOWN]
             names = [data.series[g] for g in np.unique(site)[:_SHOWN]]
             exhibits[who] = Exhibit(names, means[0], "series", f"unexplained growth{who}", band(means))
     if not statistics:
@@ -97,14 +92,11 @@ def _own_levels(problem: SeriesProblem, rng: Rng) -> tuple[float, Exhibit] | Non
     return None
 
 
-def _by_site(problem: SeriesProblem) -> str:
+def _by_site(problem: SeriesProblem) -> Remedy:
     """A random effect on the parameter that sets the level or, if that has one, on another."""
     term = f"(1 | {':'.join(map(in_formula, names_in(problem.data.roles['series'])))})"
-    able = {name: x for name, x in problem.entry.parameters.items() if x.covariates and name in problem.quantities}
-    able = {name: x for name, x in able.items() if term not in problem.options.covariates.get(name, "")}
-    if not able:
-        return refit(related_model(problem))
-    return with_term(problem, min(able, key=lambda name: set(able[name].unit) <= {"time", "growth"}), term)
+    able = [name for name in level_first(problem) if term not in problem.options.covariates.get(name, "")]
+    return with_term(problem, able[0], term) if able else another_model(problem)
 
 
 def sites_alike(results: SeriesResults, rng: Rng) -> Finding | None:
@@ -114,21 +106,21 @@ def sites_alike(results: SeriesResults, rng: Rng) -> Finding | None:
     chance, who, exhibit = found
     holds, said = (
         chance > LEVEL,
-        f"At the same density, the series grow about as alike as the fit has them ({stated(chance)}).",
+        f"At the same density, the series do not clearly differ more than the fit has them ({stated(chance)}).",
     )
     if levels := _own_levels(problem, rng):
-        holds, (ratio, exhibit) = False, levels
+        holds, chance, (ratio, exhibit) = False, min(chance, LEVEL), levels
         said = f"The series keep to levels that differ {ratio:,.1f}-fold, but the fit has one level for all."
     elif not holds:
         said = (
             f"At the same density, growth{who} differs between the series more than the fit allows ({stated(chance)})."
         )
-    return Finding("sites_alike", holds, said, _by_site(problem), exhibit)
+    return Finding("sites_alike", holds, said, _by_site(problem), exhibit, chance)
 
 
 def _together(z: np.ndarray, groups: np.ndarray) -> np.ndarray | None:
     """The mean correlation between two members of a group."""
-    sums = _sums(groups)
+    sums = group_sums(groups)
     sizes, squares = sums.sum(axis=0), (z**2).sum(axis=1)
     if (pairs := (sizes * (sizes - 1)).sum()) < 16:
         return None
@@ -172,11 +164,11 @@ def sites_independent(problem: SeriesProblem, residuals: Residuals) -> Finding |
             list(pairs)[:_SHOWN], every[0, :_SHOWN], "", "correlation of residuals", band(every[:, :_SHOWN])
         )
     else:
-        sums, first = _sums(cells.moment.to_numpy()), cells.groupby("moment").node.first()
+        sums, first = group_sums(cells.moment.to_numpy()), cells.groupby("moment").node.first()
         means, times = z @ sums / sums.sum(axis=0), data.clock.user_time(data.node_time[first])
         exhibit = Exhibit(times, means[0], data.roles["time"], "mean residual of the series", band(means))
     remedy = refit(correlated_noise="both" if options.correlated_noise else who)
-    return Finding("sites_independent", holds, f"{said} ({stated(chance)}).", remedy, exhibit)
+    return Finding("sites_independent", holds, f"{said} ({stated(chance)}).", remedy, exhibit, chance)
 
 
 def with_shared_years(residuals: Residuals, data: SeriesData, rng: Rng) -> Residuals:
@@ -186,6 +178,6 @@ def with_shared_years(residuals: Residuals, data: SeriesData, rng: Rng) -> Resid
     shared = _together(residuals.z, years) if len(data.series) > 1 else None
     if shared is None or shared[0] <= 0:
         return residuals
-    share, sums, shape = min(shared[0], 0.99), _sums(years), (len(residuals.z) - 1, len(years))
+    share, sums, shape = min(shared[0], 0.99), group_sums(years), (len(residuals.z) - 1, len(years))
     common = rng.normal(size=(shape[0], sums.shape[1])) @ sums.T
     return residuals.beside(np.sqrt(1 - share) * rng.normal(size=shape) + np.sqrt(share) * common)

@@ -1,0 +1,66 @@
+"""What the check of an assumption finds. The checks themselves are in `zoo.analysis.assumptions` and the designs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from zoo.inference.results import ASSUMPTIONS, Assumption, Results, thread_pools
+from zoo.problem.remedies import Remedy
+
+# That the data do not show one of these is a result, and no fault of the fit. Only the answers that need it warn.
+UNPROVEN = ("regulation",)
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A check's figure: values `y` at places or names `x`, and the `band` in which they should lie."""
+
+    x: Any
+    y: np.ndarray
+    across: str
+    up: str
+    band: tuple[Any, Any] | None = None
+    log_x: bool = False
+
+
+@dataclass(frozen=True)
+class Finding:
+    """An assumption as checked, with its figure and its p-value, the `chance`.
+
+    `remedy` is the likeliest, and `rivals` are others that an adapting fit weighs against it.
+    """
+
+    name: str
+    holds: bool
+    evidence: str
+    remedy: Remedy
+    exhibit: Exhibit
+    chance: float = 0.0
+    rivals: tuple[Remedy, ...] = ()
+
+    @property
+    def matters(self) -> bool:
+        return self.name not in UNPROVEN
+
+    @property
+    def remedies(self) -> tuple[Remedy, ...]:
+        return (self.remedy, *self.rivals)
+
+    @property
+    def verdict(self) -> Assumption:
+        remedy = "" if self.holds else str(self.remedy)
+        return Assumption(self.name, bool(self.holds), self.evidence, remedy, self.matters)
+
+
+def checked(results: Results, briefly: bool = False) -> list[Finding]:
+    """The design's findings on each assumption that applies, or `briefly` on those that a fit can mend.
+
+    They are the same each time.
+    """
+    design, rng = results.problem.design, np.random.default_rng([results.settings.seed or 0, 2])
+    with thread_pools().limit(limits=1), np.errstate(all="ignore"):
+        found = design.assumptions(results, rng)
+        if not briefly:
+            found += design.records_checked(results, rng)
+    return sorted((x for x in found if x is not None), key=lambda x: ASSUMPTIONS.index(x.name))
