@@ -64,6 +64,7 @@ class Outcome(Record):
     findings: list[Finding]
     versions: dict[str, str]
     assumptions: Table = []
+    adaptations: Table = []
     values: dict[str, str] = {}
     credit: str = ""
     anatomy: Anatomy | None = None

@@ -1,4 +1,4 @@
-"""Warnings about a fit that converged and may still mislead."""
+"""Remarks on a fit that converged and may still mislead."""
 
 import itertools
 
@@ -64,8 +64,9 @@ def check_priors(problem: Problem, posterior: pd.DataFrame, prior: pd.DataFrame)
             continue
         ranks = np.searchsorted(np.sort(prior[name]), posterior[name]) / len(prior)
         if ranks.std() * np.sqrt(12) > 0.8 and abs(ranks.mean() - 0.5) < 0.12:
-            # A spread among a few pairs or levels is seldom well known, and the other intervals allow for that.
-            unmoved += [name] * (variable in problem.entry.parameters or not variable.endswith(("tau", "_sd", "phi")))
+            # How the noise is made up is seldom well known, and the other intervals allow for that.
+            if variable.removesuffix("_slope") in problem.entry.parameters:
+                unmoved.append(name)
         elif not 0.001 <= np.median(ranks) <= 0.999:
             opposed.append(name)
     if unmoved:

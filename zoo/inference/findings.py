@@ -8,9 +8,6 @@ import numpy as np
 from zoo.inference.results import ASSUMPTIONS, Assumption, Results, thread_pools
 from zoo.problem.remedies import Remedy
 
-# That the data do not show one of these is a result, and no fault of the fit. Only the answers that need it warn.
-UNPROVEN = ("regulation",)
-
 
 @dataclass(frozen=True)
 class Exhibit:
@@ -40,17 +37,13 @@ class Finding:
     rivals: tuple[Remedy, ...] = ()
 
     @property
-    def matters(self) -> bool:
-        return self.name not in UNPROVEN
-
-    @property
     def remedies(self) -> tuple[Remedy, ...]:
         return (self.remedy, *self.rivals)
 
     @property
     def verdict(self) -> Assumption:
         remedy = "" if self.holds else str(self.remedy)
-        return Assumption(self.name, bool(self.holds), self.evidence, remedy, self.matters)
+        return Assumption(self.name, bool(self.holds), self.evidence, remedy)
 
 
 def checked(results: Results, briefly: bool = False) -> list[Finding]:

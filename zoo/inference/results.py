@@ -24,6 +24,8 @@ ASSUMPTIONS = (
     *("regulation", "dispersion", "zeros", "independence", "process_noise", "shape"),
     *("sites_alike", "sites_independent", "no_facilitation", "pooling", "unused_columns"),
 )
+# That the data do not show one of these is a finding, and no fault of the fit. Only the answers that need it warn.
+UNPROVEN = ("regulation",)
 # Among the sampler's statistics. ArviZ keeps the name "log_likelihood" for pointwise values.
 LOG_PRIOR, LOG_LIKELIHOOD = "total_log_prior", "total_log_likelihood"
 
@@ -78,7 +80,7 @@ class Diagnostics:
 class Assumption:
     """Whether the data bear one out, why, and a call that fits without it, if it does not hold.
 
-    A failure that `matters` is a warning. The others are findings, or move no estimate.
+    A failure `matters` unless it moves no estimate, or may well be chance.
     """
 
     name: str
@@ -89,7 +91,7 @@ class Assumption:
 
     @property
     def warns(self) -> bool:
-        return self.matters and not self.holds
+        return self.matters and not self.holds and self.name not in UNPROVEN
 
     def __str__(self) -> str:
         return f'The assumption "{self.name}" does not hold. {self.evidence} Try {self.remedy}.'

@@ -139,7 +139,7 @@ class Rivals:
         One fault can trip several checks. So a remedy is passed over where one that only the user can choose is
         clearly better and mends the same check, as it would hide the cause.
         """
-        failed = [x for x in findings if not x.holds and x.matters]
+        failed = [x for x in findings if x.verdict.warns]
         helping = [(x, trial) for x in failed for trial in self.trials(x, fallbacks=False) if trial.helps(x)]
         theirs = [trial for _, trial in helping if not trial.safe]
         ours = [

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import closing
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,13 +11,15 @@ import pandas as pd
 
 from zoo.data import reading
 from zoo.data.cells import shared_remarks
-from zoo.errors import ZooError, announce, listing, warn
+from zoo.errors import ZooError, announce, held_warnings, listing, warn
 from zoo.fit import Fit
 from zoo.inference import run_fit
 from zoo.inference.results import Results
+from zoo.many.footing import common_footing
 from zoo.model import Model, get
 from zoo.problem import Problem, Request, sort_keywords
 from zoo.problem.preparing import prepare_users
+from zoo.problem.remedies import Remedy, remedied
 from zoo.runtime.frames import prints_whole
 from zoo.runtime.workers import check_workers, run_jobs
 
@@ -44,9 +47,28 @@ def _named(models: Any) -> dict[str, Fit | Model]:
     return named
 
 
+def _before_adapting(results: Results) -> Problem:
+    if not results.adaptations:
+        return results.problem
+    with held_warnings():
+        return remedied(results.problem, Remedy())
+
+
+def _on_one_footing(fits: dict[str, Fit], progress: bool) -> dict[str, Fit]:
+    """Each fit, made again if it lacks an adaptation that another has."""
+    fits = dict(fits)
+    for name, (problem, adaptations) in common_footing({name: x._results for name, x in fits.items()}).items():
+        if progress:
+            changes = listing(x.change for x in adaptations) or "no adaptation"
+            print(f"Fitting {name} again, with {changes}, as the others are.", file=sys.stderr)
+        settings = fits[name]._results.asked.model_copy(update={"adapt": False, "progress": False})
+        fits[name] = Fit(replace(run_fit(problem, settings), adaptations=tuple(adaptations)))
+    return fits
+
+
 def _problems(named: dict[str, Fit | Model], data: Any, request: Request) -> dict[str, Problem]:
     """Everything is checked before anything is fitted. Models yet to be fitted share one observation family."""
-    problems = {name: item._results.problem for name, item in named.items() if isinstance(item, Fit)}
+    problems = {name: _before_adapting(item._results) for name, item in named.items() if isinstance(item, Fit)}
     if len(problems) == len(named):
         return problems
     if data is None:
@@ -54,10 +76,13 @@ def _problems(named: dict[str, Fit | Model], data: Any, request: Request) -> dic
     table = reading.with_doubts(data, **request.reading)
     for name, item in named.items():
         if isinstance(item, Model):
-            family = request.options.observation or next((x.options.observation for x in problems.values()), None)
+            family = next((x.options.observation for x in problems.values()), None)
             try:
-                options = request.options.model_copy(update={"observation": family})
-                problems[name] = prepare_users(item._entry, table, options)
+                problem = prepare_users(item._entry, table, request.options)
+                if request.options.observation is None and family not in (None, problem.options.observation):
+                    options = request.options.model_copy(update={"observation": family})
+                    problem = prepare_users(item._entry, table, options)
+                problems[name] = problem
             except ZooError as error:
                 raise ZooError(f"{name}: {error}") from None
     return {name: problems[name] for name in named}
@@ -130,6 +155,7 @@ def compare(
 
     Independent rows are scored by PSIS leave-one-out, and censuses by leave-future-out. Both fit a model again
     where importance sampling cannot be trusted, so a comparison can take several times as long as the fits.
+    What any model adapts, such as zero inflation or site effects, each is scored with, unless you said otherwise.
 
     Parameters
     ----------
@@ -151,8 +177,8 @@ def compare(
     pandas.DataFrame
         Best first. `elpd` is the summed log predictive density, with its `se`; `difference` and `difference_se` are
         from the best; `weight` sums to 1; `verdict` is best, tied or worse; `converged` covers the fit and its
-        `refits`. ``attrs`` holds the `method`, the `conclusion` and the `warnings`, which name any few rows that
-        decide a verdict.
+        `refits`; `adaptations` are the changes that it was scored with. ``attrs`` holds the `method`, the `conclusion`
+        and the `warnings`, which name any few rows that decide a verdict.
 
     Raises
     ------
@@ -169,7 +195,8 @@ def compare(
     problems, settings = _problems(named, data, request), request.settings
     if settings.method == "mle" or any(problem.maximum_likelihood for problem in problems.values()):
         raise ZooError('A comparison needs draws from each posterior. Fit with method="nuts".')
-    ranking.refuse_unlike(problems)
+    if any(isinstance(item, Model) for item in named.values()):
+        ranking.refuse_unlike(problems)
     first = next(iter(problems.values()))
     serial, scoring = first.design.serial, first.design.scoring(first)
     remarks = [problems[name].remarks for name, item in named.items() if isinstance(item, Model)]
@@ -179,6 +206,8 @@ def compare(
         if progress and isinstance(item, Model):
             print(f"Fitting {name} ({problems[name].options.observation} observations).", file=sys.stderr)
         fits[name] = item if isinstance(item, Fit) else Fit(run_fit(problems[name], settings))
+    fits = _on_one_footing(fits, progress)
+    ranking.refuse_unlike({name: fit._results.problem for name, fit in fits.items()})
     seed = next(iter(fits.values()))._results.settings.seed or 0 if seed is None else seed
     jobs, scores = {name: (fit._results, seed) for name, fit in fits.items()}, {}
     workers = workers or (None if serial else 1)
@@ -191,6 +220,7 @@ def compare(
     table = ranking.rank(scores, serial, np.random.default_rng(seed))
     table["converged"] = [fits[name].diagnostics.converged and not scores[name].unmixed for name in table.index]
     table["refits"] = [scores[name].refits for name in table.index]
+    table["adaptations"] = [", ".join(x.change for x in fits[name]._results.adaptations) for name in table.index]
     cautions = _cautions(fits, scores) + _decided_by_few(table, scores, scoring, serial)
     table.attrs = {"method": scoring.method, "conclusion": ranking.conclusion(table), "warnings": cautions}
     for message in [table.attrs["conclusion"]] * bool((table.verdict == "tied").any()) + table.attrs["warnings"]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from zoo.analysis import intervals
+from zoo.analysis.assumptions import alarming
 from zoo.analysis.assumptions import failed as unmet
 from zoo.errors import ZooError, listing, plural, unwrapped, warn
 from zoo.fit import Fit
@@ -19,6 +20,10 @@ if TYPE_CHECKING:
 
 def _label(group: Any) -> str:
     return ", ".join(map(str, group)) if isinstance(group, tuple) else str(group)
+
+
+def _changes(fit: Fit) -> str:
+    return ", ".join(adaptation.change for adaptation in fit._results.adaptations)
 
 
 class Fits(Mapping[Any, Fit]):
@@ -49,9 +54,10 @@ class Fits(Mapping[Any, Fit]):
 
     @prints_whole
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
-        """Every fit's `Fit.summary`, indexed by group and parameter, with two more columns.
+        """Every fit's `Fit.summary`, indexed by group and parameter, with three more columns.
 
-        They are `converged`, and `failed_assumptions`, which names those of `Fit.assumptions` that do not hold.
+        They are `converged`; `failed_assumptions`, which names those of `Fit.assumptions` that do not hold; and
+        `adaptations`, the changes that the group's fit made for itself.
         """
         table = self._summary(prob)
         if shortfalls := self._shortfalls():
@@ -92,7 +98,9 @@ class Fits(Mapping[Any, Fit]):
         intervals.tails(prob)
         tables = {
             key: intervals.summary(fit._results, prob).assign(
-                converged=fit.diagnostics.converged, failed_assumptions=", ".join(unmet(fit._assumptions))
+                converged=fit.diagnostics.converged,
+                failed_assumptions=", ".join(unmet(fit._assumptions)),
+                adaptations=_changes(fit),
             )
             for key, fit in self._fits.items()
         }
@@ -100,7 +108,7 @@ class Fits(Mapping[Any, Fit]):
         whole = (
             pd.concat(tables.values())
             if tables
-            else pd.DataFrame(columns=[*intervals.COLUMNS, "converged", "failed_assumptions"])
+            else pd.DataFrame(columns=[*intervals.COLUMNS, "converged", "failed_assumptions", "adaptations"])
         )
         return self._indexed(whole, rows, "parameter")
 
@@ -131,7 +139,7 @@ class Fits(Mapping[Any, Fit]):
             lines.append(
                 f"Do not report {plural(len(unconverged), 'fit')} that DID NOT CONVERGE ({listing(unconverged)})."
             )
-        if doubtful := [key for key, fit in self._fits.items() if unmet(fit._assumptions)]:
+        if doubtful := [key for key, fit in self._fits.items() if alarming(fit._assumptions)]:
             lines.append(f"An assumption does not hold in {plural(len(doubtful), 'fit')} ({listing(doubtful)}).")
         return lines
 
@@ -155,6 +163,15 @@ class Fits(Mapping[Any, Fit]):
                 lines.append(f"There are {len(texts) - most:,} more in {rest}.")
         return lines
 
+    def _adapted(self) -> list[str]:
+        groups: dict[str, list[Hashable]] = {}
+        for key, fit in self._fits.items():
+            for adaptation in fit._results.adaptations:
+                groups.setdefault(adaptation.change, []).append(key)
+        return [
+            f"Adapted with {change}: {plural(len(own), 'group')} ({listing(own)})." for change, own in groups.items()
+        ]
+
     def _heading(self) -> str:
         unconverged = len(self._unconverged())
         return (
@@ -163,7 +180,7 @@ class Fits(Mapping[Any, Fit]):
         )
 
     def _verdict(self, most: int | None = None) -> str:
-        return unwrapped("\n".join([self._heading(), *self._shortfalls(), *self._details(most)]))
+        return unwrapped("\n".join([self._heading(), *self._adapted(), *self._shortfalls(), *self._details(most)]))
 
     def __repr__(self) -> str:
         return self._verdict(5)
@@ -181,6 +198,7 @@ class Fits(Mapping[Any, Fit]):
         group = self._by if isinstance(self._by, str) else ", ".join(self._by)
         return display.page(
             display.paragraph(self._heading(), strong=True),
+            *(display.paragraph(unwrapped(line)) for line in self._adapted()),
             display.table([group, "fit", "failed assumptions", "observations", "warnings"], rows, words=3, most=30),
             display.alerts(map(unwrapped, [*self._shortfalls(), *self._details(5)])),
             display.paragraph("Call summary() for every group's estimates."),

@@ -15,11 +15,13 @@ import numpy as np
 import pandas as pd
 
 from zoo import storage
-from zoo.errors import ZooError, listing, plural, warn
+from zoo.analysis.assumptions import alarming, verdicts
+from zoo.errors import ZooError, held_warnings, listing, plural, warn
 from zoo.fit import Fit
 from zoo.growth.functions import definition
 from zoo.many.groups import Group, digest
 from zoo.problem import Options, Problem, Settings
+from zoo.problem.remedies import adapted
 from zoo.registry import Entry
 from zoo.runtime.files import check_replaceable, writable_folder, write_together, write_whole
 from zoo.storage.migration import REWRITTEN
@@ -64,6 +66,7 @@ class Folder:
 
     def __init__(self, path: str | os.PathLike[str], entry: Entry, by: list[str], options: Options, settings: Settings):
         self.path = writable_folder(path)
+        self._adapt = settings.adapt and settings.method != "mle"
         self._stale: list[Path] = []
         self._moved: list[str] = []
         self._saved: dict[str, list[Path]] = {}
@@ -121,11 +124,15 @@ class Folder:
                 self._stale.append(file)
         return fit
 
-    @staticmethod
-    def _load(file: Path, problem: Problem, seed: int) -> Fit | None:
+    def _load(self, file: Path, plain: Problem, seed: int) -> Fit | None:
         try:
             results = storage.load(file)
+            with held_warnings():
+                problem = adapted(plain, results.adaptations)
         except ZooError:
+            return None
+        # A release that did not adapt left its failed assumptions as they were.
+        if self._adapt and not results.settings.adapt and alarming(verdicts(results)):
             return None
         # A row added to another group renumbers these, which matters only to a warning that cites them.
         if results.settings.seed != seed or not set(problem.remarks.warnings) <= set(results.diagnostics.warnings):

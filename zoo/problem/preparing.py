@@ -25,7 +25,7 @@ from zoo.problem.screening import screen
 from zoo.registry.entry import DESIGNS, Entry
 
 # Options that are off unless the user, the design or an adaptation turns them on.
-_SWITCHES = ("facilitation", "zero_inflation", "autocorrelation")
+SWITCHES = ("facilitation", "zero_inflation", "autocorrelation")
 
 
 def _foreign(designs: list[Design]) -> list[str]:
@@ -218,7 +218,7 @@ def _prepare(entry: Entry, table: Table, options: Options, mle: bool) -> tuple[P
     data = _read(design, table, entry, reading.roles, options, formulas, remarks)
     reading = replace(reading, roles=data.roles)
     remarks.notes.insert(0, f"Read as {design.name} data, with columns={reading.roles!r}.")
-    settled: dict[str, Any] = {name: bool(getattr(options, name)) for name in _SWITCHES}
+    settled: dict[str, Any] = {name: bool(getattr(options, name)) for name in SWITCHES}
     settled |= {"columns": reading.roles, "correlated_noise": options.correlated_noise or None}
     settled |= design.settle(entry, options, data, mle, remarks)
     _refuse_other_species(entry, data)

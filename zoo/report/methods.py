@@ -8,9 +8,10 @@ import pandas as pd
 
 from zoo.analysis.assumptions import failed, verdicts
 from zoo.errors import listing, plural
-from zoo.inference.results import Results
+from zoo.inference.results import UNPROVEN, Results
 from zoo.problem import Options, Problem
 from zoo.problem.effects import described
+from zoo.problem.preparing import SWITCHES
 from zoo.registry.entry import Reference
 
 PYMC = Reference(
@@ -191,12 +192,28 @@ def _inference(results: Results) -> list[str]:
     ]
 
 
+def _adaptations(results: Results) -> list[str]:
+    if not results.adaptations:
+        return []
+    said = [
+        "The model was adapted to the data: where a check of its assumptions failed, we took the remedy with the "
+        "highest marginal likelihood."
+    ]
+    for own in results.adaptations:
+        name = own.assumption.replace("_", " ")
+        said.append(f"We set {own.change}, as the check of {name} failed without it. {own.evidence}")
+    return said
+
+
 def _assumptions(results: Results) -> str:
     if not (found := verdicts(results)):
         return ""
-    names, missed = (", ".join(own).replace("_", " ") for own in ([x.name for x in found], failed(found)))
-    outcome = f"These did not hold: {missed}." if missed else "The data contradicted none."
-    return f"We tested these assumptions against the data: {names}. {outcome}"
+    names = ", ".join(x.name for x in found).replace("_", " ")
+    missed = ", ".join(name for name in failed(found) if name not in UNPROVEN).replace("_", " ")
+    said = [f"We tested these assumptions of the final model against the data: {names}."]
+    said.append(f"These did not hold: {missed}." if missed else "The data contradicted none.")
+    said += [f"The data did not show {name}." for name in failed(found) if name in UNPROVEN]
+    return " ".join(said)
 
 
 def paragraph(results: Results) -> str:
@@ -205,6 +222,7 @@ def paragraph(results: Results) -> str:
     said = [
         *["THIS FIT DID NOT CONVERGE, AND ITS ESTIMATES ARE NOT RELIABLE."] * (not results.diagnostics.converged),
         *_model(results.problem),
+        *_adaptations(results),
         *_priors(results.priors),
         *_inference(results),
         _assumptions(results),
@@ -225,4 +243,5 @@ def chosen_options(results: Results) -> dict[str, Any]:
     """The settled options and settings, without those that are switched off."""
     options = results.problem.options.model_dump()
     chosen = {name: value for name, value in options.items() if value != Options.model_fields[name].default}
+    chosen = {name: value for name, value in chosen.items() if value or name not in SWITCHES}
     return chosen | results.settings.model_dump(exclude={"progress"}, exclude_none=True)

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import pandas as pd
 
 from zoo.errors import ZooError, warn
-from zoo.inference.findings import UNPROVEN, checked
 from zoo.inference.findings import Exhibit as Exhibit
 from zoo.inference.findings import Finding as Finding
-from zoo.inference.results import ASSUMPTIONS, Assumption, Results
+from zoo.inference.findings import checked
+from zoo.inference.results import ASSUMPTIONS, UNPROVEN, Assumption, Results
 
 # The chance that a check fails although its assumption is true, at most.
 LEVEL = 0.02
