@@ -29,7 +29,8 @@ def _for_another(problem: Problem, adaptation: Adaptation) -> Remedy:
 
 def _with_all(plain: Problem, shared: list[Adaptation]) -> tuple[Problem, list[Adaptation]]:
     """A problem with each of the adaptations that it lacks and can safely take, and those as it took them."""
-    problem, taken = plain, []
+    problem = plain
+    taken: list[Adaptation] = []
     for adaptation in shared:
         remedy = _for_another(problem, adaptation)
         # The first model to choose a family chooses for all.
