@@ -28,7 +28,8 @@ def reference(shared, name):
 
 def test_beverton_holt_matches_quadrature(shared):
     priors = {"lambda": "Normal(100, 50)", "alpha": "Normal(0, 1)"}
-    fit = zoo.get("beverton_holt").fit(shared / "reference/beverton_holt_card.csv", priors=priors, seed=1)
+    path = shared / "reference/beverton_holt_card.csv"
+    fit = zoo.get("beverton_holt").fit(path, observation="poisson", priors=priors, seed=1)
     assert fit.diagnostics.converged
     summary, resting = fit.summary(), fit.equilibrium().abundance
     summary.loc["equilibrium", ["mean", "sd"]] = float(resting.mean()), float(resting.std())
@@ -38,7 +39,9 @@ def test_beverton_holt_matches_quadrature(shared):
 def test_effect_response_matches_stan(shared):
     priors = {"lambda": "Normal(1000, 200)", "effect": "Normal(1.5, 0.8)", "response": "Normal(1.5, 0.8)"}
     path = shared / "reference/leslie_gower_card.csv"
-    fit = zoo.get("leslie_gower").fit(path, priors=priors, interactions="effect_response", seed=1)
+    fit = zoo.get("leslie_gower").fit(
+        path, observation="poisson", priors=priors, interactions="effect_response", seed=1
+    )
     assert fit.diagnostics.converged
     assert_agrees(fit.summary(), reference(shared, "leslie_gower_card_posterior.csv"))
     with pytest.warns(zoo.ZooWarning, match="rules out stable coexistence"):
@@ -60,9 +63,12 @@ def test_one_caracoles_species(shared):
     plants = zoo.dataset("caracoles")
     plants = plants.assign(density=plants[sorted(set(plants.focal))].sum(axis=1)).query("focal == 'LEMA'")
     model = zoo.get("beverton_holt")
-    assert model.fit(plants, observation="negative_binomial", seed=1).diagnostics.converged
+    fit = model.fit(plants, seed=1)
+    alone = fit.summary().loc["lambda"]
+    assert fit.diagnostics.converged
+    assert alone.upper > 1.2 * alone.lower
     with pytest.warns(zoo.ZooWarning, match='Overdispersion.*observation="negative_binomial"'):
-        model.fit(plants, seed=1)
+        model.fit(plants, observation="poisson", seed=1)
 
 
 @pytest.mark.slow

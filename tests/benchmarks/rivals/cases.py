@@ -19,13 +19,14 @@ class Case:
 CASES = {
     "beverton_holt": Case(
         ("lambda", "alpha"),
-        {"priors": {"lambda": "Normal(100, 50)", "alpha": "Normal(0, 1)"}},
+        {"observation": "poisson", "priors": {"lambda": "Normal(100, 50)", "alpha": "Normal(0, 1)"}},
         repeats_rows=True,
         every_seed_in_pymc=True,
     ),
     "leslie_gower": Case(
         ("lambda", "alpha"),
         {
+            "observation": "poisson",
             "interactions": "effect_response",
             "priors": {"lambda": "Normal(1000, 200)", "effect": "Normal(1.5, 0.8)", "response": "Normal(1.5, 0.8)"},
         },

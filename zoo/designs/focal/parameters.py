@@ -10,6 +10,16 @@ from zoo.registry import Entry
 priors = describe_priors
 
 
+def usual_family(entry: Entry, options: Options, mle: bool) -> str:
+    """Individuals differ, so their offspring scatter more than Poisson counts do.
+
+    Maximum likelihood keeps the Poisson, as without a prior `phi` often has no finite estimate.
+    """
+    if entry.defaults.observation == "poisson" and not mle:
+        return "negative_binomial"
+    return entry.defaults.observation
+
+
 def _scales(data: FocalData) -> Scales:
     """Typical crowding, and each species' offspring in its least crowded quarter of rows."""
     total = data.density.sum(axis=1)
