@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.problem import Problem
+from zoo.problem.products import prior_factor
 from zoo.problem.quantities import Quantity, truncated
 from zoo.registry.distributions import Prior, parse_prior
 
@@ -65,7 +66,10 @@ def describe_priors(problem: Problem, remark: Callable[[Quantity, Any], str] = l
         ):
             continue
         parameter, default = problem.entry.parameters.get(name), None
-        if parameter and parameter.interaction:
+        factor = prior_factor(problem, name)
+        if factor:
+            default = f"{_independent(quantity, ())} / ({factor.text(4)})"
+        elif parameter and parameter.interaction:
             default = _structure(problem)
         elif parameter and parameter.intercept:
             default = f"{parameter.prior}, on log growth at the typical abundance"

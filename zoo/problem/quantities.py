@@ -54,7 +54,7 @@ class Quantity:
 
     An element's value is a draw from `priors` (or that number) times `scale`, truncated to `low` and
     `high`. Where the user has `given` the prior, it is in the data's units and `scale` is not applied.
-    `hint` tells a user how to widen the support.
+    `hint` tells a user how to widen the support. A default may be for its product with a `factor`: see `products.py`.
     """
 
     name: str
@@ -67,6 +67,7 @@ class Quantity:
     given: np.ndarray
     hint: str = ""
     reported: bool = True
+    factor: str | None = None
 
     @property
     def fixed(self) -> np.ndarray:

@@ -36,6 +36,10 @@ def parse(text: str) -> ast.expr:
     return tree
 
 
+def names_in(text: str) -> list[str]:
+    return sorted({node.id for node in ast.walk(parse(text)) if isinstance(node, ast.Name)})
+
+
 def evaluate(node: ast.expr, operand: Callable[[ast.expr], Any]) -> Any:
     """Apply + - * / and **. `operand` gives the value of anything else, such as a number, or refuses it."""
     match node:

@@ -28,6 +28,8 @@ def plain_math(latex: str) -> str:
 
 def _default_prior(parameter: Parameter) -> str:
     scaled = " on the data's scale" if parameter.unit else ""
+    if parameter.prior_factor:
+        scaled += f", divided by {parameter.prior_factor} on that scale"
     option = f"; needs the {parameter.option} option" if parameter.option else ""
     census = f", and on censuses {parameter.census_prior}" * bool(parameter.census_prior)
     support = parameter.support if parameter.above is None else f"above {parameter.above:g}"

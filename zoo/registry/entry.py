@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from zoo.errors import ZooError
+from zoo.registry.arithmetic import calculate, names_in, parse
 from zoo.registry.distributions import parse_prior
 from zoo.registry.page import Page
 from zoo.registry.record import Record
@@ -59,6 +60,16 @@ def _distribution(text: str) -> str:
         raise ValueError(str(error).removesuffix(".")) from None
     if isinstance(prior, float):
         raise ValueError("give a distribution. To fix a value, pass it in priors= when you fit")
+    return text
+
+
+def _factor(text: str) -> str:
+    try:
+        value = calculate(parse(text), lambda name: 1.0, {})
+    except ZooError as error:
+        raise ValueError(str(error)) from None
+    if not (isinstance(value, float) and value > 0):
+        raise ValueError("it must be above zero")
     return text
 
 
@@ -124,6 +135,8 @@ class Parameter(Belief):
     census_prior: Annotated[str, AfterValidator(_distribution)] | None = None
     # The parameter `q`, where this one multiplies `n**q`. Its prior is then for that product at the typical abundance.
     exponent: str | None = None
+    # Arithmetic on earlier parameters, without their units. `prior` is then for this parameter times that.
+    prior_factor: Annotated[str, AfterValidator(_factor)] | None = None
     # A lower bound, for a real parameter that has one.
     above: float | None = None
 
@@ -223,6 +236,19 @@ class Entry(Record):
             raise ValueError(f"{strange[0]} is not one of {', '.join(DESIGNS)}")
         return tuple(dict.fromkeys(designs))
 
+    def _confirm_factor(self, name: str, factor: str) -> None:
+        place = f"parameters.{name}.prior_factor"
+        if self.designs != ("series",):
+            raise ValueError(f'{place}: needs designs = ["series"]')
+        order = list(self.parameters)
+        for other in names_in(factor):
+            if other not in order[: order.index(name)]:
+                raise ValueError(f"{place}: {other} is not a parameter that comes before {name}")
+        for other in [name, *names_in(factor)]:
+            own = self.parameters[other]
+            if (own.shape, own.support) != ("scalar", "positive") or own.option or own.intercept or own.exponent:
+                raise ValueError(f"{place}: {other} must be a positive scalar, with no option, intercept or exponent")
+
     @model_validator(mode="after")
     def _sound_parameters(self, info: ValidationInfo) -> Self:
         if info.context is SAVED:
@@ -236,6 +262,8 @@ class Entry(Record):
                 power = self.parameters.get(parameter.exponent, parameter)
                 if power.exponent or power.option or {parameter.shape, power.shape} != {"scalar"}:
                     raise ValueError(f"parameters.{name}.exponent: name another parameter, and make both scalar")
+            if parameter.prior_factor is not None:
+                self._confirm_factor(name, parameter.prior_factor)
             if parameter.above is not None and parameter.support != "real":
                 raise ValueError(f"parameters.{name}.above: only the support real takes a bound")
             if parameter.diagonal and parameter.shape != "pair":

@@ -158,7 +158,11 @@ def _noise_quantities(entry: Entry, options: Options, data: SeriesData) -> list[
 
 
 def _for_censuses(entry: Entry, quantity: Quantity) -> Quantity:
-    if (parameter := entry.parameters.get(quantity.name)) is None or parameter.census_prior is None:
+    parameter = entry.parameters.get(quantity.name)
+    if parameter is None:
+        return quantity
+    quantity = replace(quantity, factor=parameter.prior_factor)
+    if parameter.census_prior is None:
         return quantity
     return replace(quantity.with_default(True, parameter.census_prior), scale=np.ones(quantity.scale.shape))
 
