@@ -9,6 +9,7 @@ from zoo.builders.blueprint import Blueprint, constant
 from zoo.builders.effects import formula_values
 from zoo.builders.interactions import interaction_matrix
 from zoo.growth.functions import growth, own_parameters
+from zoo.problem.products import prior_factor
 
 
 def _centre_intercept(blueprint: Blueprint, name: str, values: dict[str, Any], typical: np.ndarray) -> Any:
@@ -34,6 +35,9 @@ def growth_parameters(blueprint: Blueprint, typical: np.ndarray) -> dict[str, An
             values[name] = values[name] * pt.exp(
                 -values[power] * constant(np.log(blueprint.problem.scales.abundance[0]))
             )
+        factor = prior_factor(blueprint.problem, name)
+        if factor:
+            values[name] = values[name] / factor.value(values)
         blueprint.keep(name, values[name], quantities[name].dims)
     for name in blueprint.problem.data.offsets:
         values |= formula_values(blueprint, name)

@@ -28,7 +28,7 @@ def _around(quantity: Quantity, values: np.ndarray) -> Quantity:
         else:
             priors[at], scale[at] = Prior("Normal", (float(np.sign(value)), SPREAD)), abs(value)
     defaults = np.where(quantity.given, quantity.defaults, priors)
-    return replace(quantity, priors=priors, defaults=defaults, scale=scale)
+    return replace(quantity, priors=priors, defaults=defaults, scale=scale, factor=None)
 
 
 def spread_around(problem: Problem, truth: Draws, rng: Rng) -> Draws:

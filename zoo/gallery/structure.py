@@ -1,5 +1,7 @@
 """An example's likelihood and default priors, as LaTeX."""
 
+import re
+
 from zoo.gallery.record import Anatomy
 from zoo.problem import design_named
 from zoo.problem.description import INTRASPECIFIC_SD, PAIRWISE_SD, SPECIES_SD
@@ -47,6 +49,13 @@ def _scale(parameter: Parameter) -> str:
     top = " ".join(above)
     scale = rf"\frac{{{top or 1}}}{{{' '.join(below)}}}" if below else top
     return rf"{scale} \times " * bool(scale)
+
+
+def _divisor(parameter: Parameter) -> str:
+    if parameter.prior_factor is None:
+        return ""
+    text = re.sub(r"\b[A-Za-z]\w*", lambda name: rf"\tilde{{{symbol(name[0])}}}", parameter.prior_factor)
+    return rf" \, / \, ({text.replace('**', '^').replace('*', ' ')})"
 
 
 def likelihood(entry: Entry, anatomy: Anatomy) -> tuple[str, list[str]]:
@@ -101,7 +110,7 @@ def priors(entry: Entry, anatomy: Anatomy) -> tuple[str, list[str]]:
         if parameter.above is not None:
             bound = rf", \; {left} > {parameter.above:g}"
         where = r", \; i \neq j" if parameter.diagonal else r" \text{ (intercept)}" * bool(parameter.slope_prior)
-        lines.append(rf"{left} \sim {scale}{_law(parameter.prior)}{bound}{where}")
+        lines.append(rf"{left} \sim {scale}{_law(parameter.prior)}{_divisor(parameter)}{bound}{where}")
         if parameter.slope_prior:
             lines.append(rf"{left} \sim {scale}{_law(parameter.slope_prior)} \text{{ (slope per SD)}}")
         if diagonal := parameter.diagonal:
@@ -115,6 +124,9 @@ def priors(entry: Entry, anatomy: Anatomy) -> tuple[str, list[str]]:
     units |= {"N" for x in entry.parameters.values() if x.intercept}
     named = [f"{words} $`{letter}`$" for letter, words in _SCALE_WORDS.items() if letter in units]
     text = f"The default priors are scaled by the data's own typical {' and '.join(named)}." * bool(named)
+    if any(parameter.prior_factor for parameter in entry.parameters.values()):
+        text += " Some are for [a product](../docs/priors.md#priors-on-products), in which a tilde marks a parameter"
+        text += " divided by its own scale."
     if anatomy.interactions not in (None, "shared"):
         text += r" The interactions share a level $`\ell`$, which is learned from the data."
     if anatomy.interactions in ("hierarchical", "effect_response"):

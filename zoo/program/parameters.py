@@ -9,6 +9,7 @@ from zoo.data.groupings import count_terms
 from zoo.growth.functions import own_parameters
 from zoo.problem import Quantity
 from zoo.problem.description import INTRASPECIFIC_SD, LINEAR_BELOW, PAIRWISE_SD, SPECIES_SD, level_prior
+from zoo.problem.products import Factor, prior_factor
 from zoo.program.functions import Copy
 from zoo.program.priors import declare, explain, parameter
 from zoo.program.script import Script
@@ -106,6 +107,16 @@ def _intercept(script: Script, quantity: Quantity, growth: Copy, typical: np.nda
     script.keep(name, f"{raw} - {shift}", quantity.dims)
 
 
+def _product(script: Script, quantity: Quantity, factor: Factor) -> None:
+    name = quantity.name
+    script.say(f"Its prior is for {name} * ({factor.expression}), with each on the data's own scale.")
+    product = declare(script, quantity, f"{name}_product")
+    spelling = {other: identifier(other) for other in factor.scales}
+    script.keep(name, f"{product} / ({factor.text(_SCALE_DIGITS, spelling)})", ())
+    if name in script.guess:
+        script.starts[f"{name}_product"] = script.guess[name] * factor.value(script.guess)
+
+
 def growth_parameters(script: Script, growth: Copy, typical: np.ndarray) -> None:
     """Declare them all. An intercept is centred on the `typical` log growth."""
     problem = script.problem
@@ -116,7 +127,10 @@ def growth_parameters(script: Script, growth: Copy, typical: np.ndarray) -> None
         script.refuse("a model with an intercept and another parameter whose prior rests on the others")
     for name in sorted(own, key=lambda name: name in (*intercepts, *powers)):
         explain(script, name)
-        if name in intercepts:
+        factor = prior_factor(problem, name)
+        if factor:
+            _product(script, own[name], factor)
+        elif name in intercepts:
             _intercept(script, own[name], growth, typical)
         elif name in powers:
             power, size = identifier(str(parameters[name].exponent)), number(problem.scales.abundance[0], _SCALE_DIGITS)
