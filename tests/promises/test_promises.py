@@ -132,7 +132,15 @@ def test_a_refit_with_other_default_priors_is_named(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "released"), [("rosenzweig_macarthur", "c20e63687c28"), ("beddington_deangelis", "1736c07f9138")]
+    ("name", "released"),
+    [
+        ("allee", "8d327387004c"),
+        ("arditi_ginzburg", "f7d416d527c3"),
+        ("beddington_deangelis", "1736c07f9138"),
+        ("beverton_holt_host_parasitoid", "929ed6e50dcb"),
+        ("rosenzweig_macarthur", "c20e63687c28"),
+        ("saturating_mutualism", "af2f7d3b0a13"),
+    ],
 )
 def test_a_rewritten_model_keeps_its_folders(name, released, tmp_path):
     """The digests are those that the first release wrote."""

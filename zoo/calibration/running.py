@@ -27,7 +27,6 @@ from zoo.registry import Entry
 from zoo.report.exhibits import as_image
 from zoo.runtime.files import remove, writable_folder, write_whole
 from zoo.runtime.workers import run_jobs
-from zoo.storage.migration import REWRITTEN
 
 MOST_ESTIMATES = 20
 # A folder from before these options resumes while they have the values that it was run with.
@@ -40,7 +39,7 @@ def _earlier(folder: Path | None, model: str) -> Stored | None:
         return None
     if (stored := record.read(folder)) is None:
         raise ZooError(f"{folder / record.FILE} is damaged, or not a calibration. Move it, or choose another folder.")
-    if stored.model not in (model, REWRITTEN.get(model)):
+    if stored.model != model:
         raise ZooError(f"{folder / record.FILE} is for another model, or another version of it. Move or delete it.")
     return stored
 

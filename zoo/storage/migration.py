@@ -22,17 +22,27 @@ UNRECORDED: dict[str, dict[str, Any]] = {
     "options": {"zero_inflation": False, "detection_limit": "least", "autocorrelation": False}
     | {"correlated_noise": None, "stationary": True, "pair_slopes": False, "shared_error": False, "replaced": False},
 }
-# Models whose code was rewritten without changing a number. Each digest of today's leads to that of the earlier code,
-# so that folders of many fits, and calibrations, still resume.
+# Models whose code was rewritten without changing a number, or whose default priors changed. Each digest of today's
+# leads to the released one, so that a folder of many fits still resumes. It fits again where the priors differ.
 REWRITTEN = {
-    "53e087efef9728221427fb549130dd27e825a1085f97c0f4281f070e2e9f0e8c": (
-        "c20e63687c28bc83fdf17696fda3b0e8ffab63defdeb1b2d53387f1dc5c45c50"
+    "913ed96414762f35767ed4d89d33621d218b2be2bc519b7b5df342db243bf216": (  # allee
+        "8d327387004c052481e59a077fc087f0dda3cb173e49ebfee4c097a295990658"
     ),
-    "225314e57c3031d5f277435f9b597196dd57c3975d9e53062a4f44ed26fcfc10": (
+    "78a14a637c4e54d616b9d8d9d7b2a9cab8702e684086ec50143642cec027ec70": (  # arditi_ginzburg
+        "f7d416d527c32cedc33847539a4ebdfb3c732c7e4e722b8f5b062f38fdf13fc6"
+    ),
+    "857b5160fcd6b4f33356ea3179ba1b17e1dacff41dce2a76a585be02fcbb8fb7": (  # beddington_deangelis
         "1736c07f9138ed796a5d9e01e4147be7e20172c00a0884b1c4b249f3aa84576a"
     ),
-    "72548346be90b73f": "304594ceab01ee4e",
-    "2fdfb2e3677a63b8": "cb6fe4d7d570e8fb",
+    "bbbf51ec4d9df607e0865f47d33eaa5b1579200317031cc18b11bb4ba42048d2": (  # beverton_holt_host_parasitoid
+        "929ed6e50dcbf6455b2a8f9a61161a08b0f39d9231fb45e7bd5ee93d1f130cba"
+    ),
+    "c74813d35c09b0b525ca1f6bd5d8f5bfe2612eeb07ffa01d00f4d7a208ada0c9": (  # rosenzweig_macarthur
+        "c20e63687c28bc83fdf17696fda3b0e8ffab63defdeb1b2d53387f1dc5c45c50"
+    ),
+    "27ffe0159a338b6f4398ecb1b748d1457dc60ff1a5b84aba9bd62f9ad82a99de": (  # saturating_mutualism
+        "af2f7d3b0a13b4fd2361de1e9549763e0f18019e34347a9d41110352a7d9c7db"
+    ),
 }
 _CUT = "The release that made this fit misread counts above 2,147,483,647, so it is wrong. Fit it again."
 
@@ -75,6 +85,7 @@ def up_to_date(record: dict[str, Any], version: int) -> dict[str, Any]:
         parameter.setdefault("census_prior", None)
         parameter.setdefault("exponent", None)
         parameter.setdefault("above", None)
+        parameter.setdefault("prior_factor", None)
     # Each of these is said only of a fit that it bears on.
     options = record["options"]
     if "stationary" in newer and not record["stationary"]:
