@@ -49,9 +49,9 @@ def test_isle_royale_without_observation_error():
 
 
 def test_seals_share_their_years():
-    plain = fit("exponential", zoo.dataset("harbor_seals").query("site != 'HC'"), columns={"series": "site"})
-    assert not plain.assumptions().holds["sites_independent"]
-    holds(plain.refit(correlated_noise="series"), {"r": 0.057, "sigma_process": 0.013**0.5, "series_correlation": 0.8})
+    seals = fit("exponential", zoo.dataset("harbor_seals").query("site != 'HC'"), columns={"series": "site"})
+    assert list(seals.adaptations().assumption) == ["sites_independent"]
+    holds(seals, {"r": 0.057, "sigma_process": 0.013**0.5, "series_correlation": 0.8})
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from zoo.cli.respelling import in_flags
 from zoo.designs.series.assumptions.regulation import LEVEL, USUAL, chance_of_walks
 from zoo.designs.series.walks import Record, unregulated
 from zoo.errors import held_warnings
+from zoo.inference.findings import checked
 from zoo.inference.results import ASSUMPTIONS
 
 BY_SITE = {"columns": {"series": "site"}}
@@ -43,7 +44,7 @@ def regulation(rng, broken):
 def dispersion(rng, broken):
     n = np.repeat([0, 2, 8, 30], 30)
     seeds = rng.poisson(90 / (1 + 0.2 * n) * (rng.gamma(5, 1 / 5, len(n)) if broken else 1))
-    return "beverton_holt", pd.DataFrame({"density": n, "seeds": seeds}), {}
+    return "beverton_holt", pd.DataFrame({"density": n, "seeds": seeds}), {"observation": "poisson"}
 
 
 def zeros(rng, broken):
@@ -96,10 +97,17 @@ def pooling(rng, broken):
     return "leslie_gower", data, {"interactions": "effect_response"}
 
 
+def unused_columns(rng, broken):
+    light = rng.normal(size=150)
+    n = rng.poisson(8 * np.exp(0.5 * light))
+    seeds = rng.poisson(80 * np.exp(0.3 * light * broken) / (1 + 0.15 * n))
+    return "beverton_holt", pd.DataFrame({"density": n, "seeds": seeds, "light": light}), {}
+
+
 @functools.cache
 def fitted(name, broken):
     model, data, options = globals()[name](np.random.default_rng(1), broken)
-    return zoo.get(model).fit(data, seed=1, progress=False, **options)
+    return zoo.get(model).fit(data, seed=1, progress=False, adapt=False, **options)
 
 
 @pytest.mark.parametrize("name", ASSUMPTIONS)
@@ -107,6 +115,7 @@ def test_a_check_is_quiet_on_sound_data(name):
     table = fitted(name, False).assumptions()
     assert list(table) == ["holds", "evidence", "remedy"] and table.holds.dtype == bool
     assert table.holds[name], table.evidence[name]
+    assert table.remedy[name] == ""
     assert not any(f'"{name}"' in text for text in fitted(name, False).diagnostics.warnings)
 
 
@@ -115,8 +124,8 @@ def test_a_check_fires_and_its_remedy_mends_it(name):
     fit = fitted(name, True)
     row = fit.assumptions().loc[name]
     assert not row.holds, row.evidence
-    assert any(row.evidence in text and row.remedy in text for text in fit.diagnostics.warnings)
-    assert "NOT HOLD" in repr(fit)
+    warned = any(row.remedy in text for text in fit.diagnostics.warnings)
+    assert warned == ("NOT HOLD" in repr(fit)) == (name != "regulation")
     figure = fit.plot("assumptions", assumption=name)
     assert figure.axes[0].get_title() == f"{name}: DOES NOT HOLD"
     plt.close(figure)
@@ -166,7 +175,9 @@ def test_the_verdict_is_saved_and_leads_the_report(tmp_path):
 
 def test_many_fits_name_what_fails():
     each = (dispersion(np.random.default_rng(1), broken)[1].assign(site=str(broken)) for broken in (False, True))
-    fits = zoo.fit_many("beverton_holt", pd.concat(each), "site", seed=1, workers=1, progress=False)
+    fits = zoo.fit_many(
+        "beverton_holt", pd.concat(each), "site", observation="poisson", seed=1, workers=1, progress=False
+    )
     with pytest.warns(zoo.ZooWarning, match=r"does not hold in 1 fit \(True\)"):
         failed = fits.summary().failed_assumptions
     assert set(failed["False"]) == {""} and "dispersion" in failed["True"].iloc[0]
@@ -202,8 +213,9 @@ def test_the_defaults_allow_for_more_error():
 def test_every_remedy_of_an_example_is_a_call_that_is_accepted(example, name, monkeypatch):
     fit, problems = example(name)[1], []
     monkeypatch.setattr("zoo.fit.run_fit", lambda problem, *_: problems.append(problem) or fit._results)
-    for remedy in fit.assumptions().remedy:
-        eval(remedy, {"fit": fit})
+    for finding in checked(fit._results):
+        for remedy in finding.remedies:
+            eval(str(remedy), {"fit": fit})
     assert len(problems) >= 3
     assert all((x.entry.name, x.options) != (name, fit._results.problem.options) for x in problems)
 

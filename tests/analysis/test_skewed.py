@@ -7,7 +7,7 @@ import pytest
 import zoo
 
 pytestmark = pytest.mark.filterwarnings("ignore::zoo.ZooWarning")
-QUICK = {"method": "laplace", "seed": 1}
+QUICK = {"method": "laplace", "seed": 1, "adapt": False}
 DENSITY = np.repeat([0, 1, 2, 5, 10, 20, 50, 100, 200, 400], 20)
 MEAN = 120 / (1 + 0.4 * DENSITY)
 

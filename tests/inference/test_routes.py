@@ -352,7 +352,7 @@ def test_the_backend_reaches_the_refits_of_a_comparison(design, backends):
             {"process_noise": False},
         )
     models = ["beverton_holt", "ricker"]
-    table = zoo.compare(models, data, backend="pytensor", draws=200, workers=1, **QUIET, **options)
+    table = zoo.compare(models, data, backend="pytensor", draws=200, workers=1, adapt=False, **QUIET, **options)
     assert table.refits.sum() and backends == ["pytensor"] * (2 + table.refits.sum())
 
 

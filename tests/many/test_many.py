@@ -3,6 +3,7 @@
 import builtins
 import functools
 import io
+import itertools
 import os
 import signal
 import subprocess
@@ -60,7 +61,7 @@ def test_results_depend_only_on_the_seed_and_the_group():
         summary = fits.summary(0.5)
     assert len(caught) == 1 and not summary.converged.any()
     pd.testing.assert_frame_equal(
-        summary.loc["east"].drop(columns=["converged", "failed_assumptions"]), fits["east"].summary(0.5)
+        summary.loc["east"].drop(columns=["converged", "failed_assumptions", "adaptations"]), fits["east"].summary(0.5)
     )
 
 
@@ -305,7 +306,7 @@ def panic(*arguments, **options):
 
 
 def test_a_panic_of_the_sampler_fails_one_group(monkeypatch):
-    samplers = iter([panic, sampler.nutpie.sample])
+    samplers = itertools.chain([panic], itertools.repeat(sampler.nutpie.sample))
     in_turn = functools.wraps(sampler.nutpie.sample)(lambda *given, **options: next(samplers)(*given, **options))
     monkeypatch.setattr(sampler.nutpie, "sample", in_turn)
     fits = zoo.fit_many(MODEL, plants("a", "b"), "site", draws=50, tune=100, workers=1, progress=False)

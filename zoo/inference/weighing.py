@@ -11,7 +11,7 @@ from zoo.inference.findings import Finding, checked
 from zoo.inference.fitting import Fitting
 from zoo.inference.results import Assumption, Results
 from zoo.problem import Problem
-from zoo.problem.remedies import Remedy, is_safe, remedied
+from zoo.problem.remedies import Remedy, has_small_counts, is_safe, remedied
 
 # Log Bayes factors. The first is odds of 20 to 1. An option that only adds to the model pays for each vague prior that
 # it brings, and costs little if it was not needed, so it takes odds of 400 to 1 to rule one out.
@@ -49,11 +49,15 @@ class Trial:
         return self.findings is not None and all(x.holds for x in self.findings if x.name == name)
 
     def helps(self, finding: Finding) -> bool:
-        """Whether it explains the data clearly better or, if it only adds to the model, removes the misfit."""
+        """Whether it explains the data clearly better or, if it only adds to the model, removes the misfit.
+
+        So too for a family of counts where those are small, as a continuous family's density then flatters it.
+        """
         if self.gain >= CLEAR:
             return True
-        adds = not self.remedy.model and "observation" not in self.remedy.changes
-        return adds and not self.gain < RULED_OUT and self.mends(finding.name)
+        problem = self.fitting.problem
+        adds = "observation" not in self.remedy.changes or (problem.family.counts and has_small_counts(problem))
+        return adds and not self.remedy.model and not self.gain < RULED_OUT and self.mends(finding.name)
 
 
 @dataclass(frozen=True)

@@ -70,9 +70,20 @@ def adapted(plain: Problem, adaptations: Iterable[Adaptation]) -> Problem:
     return replace(problem, asked=plain.asked)
 
 
+def has_small_counts(problem: Problem) -> bool:
+    """Whether the values are whole, and so many are small that a continuous family is a poor stand-in."""
+    observed = problem.data.observed
+    return bool(not (observed % 1).any() and (observed < 5).mean() > 0.1)
+
+
 def is_safe(remedy: Remedy, plain: Problem, result: Problem) -> bool:
     """Whether a fit may apply a remedy by itself: its `result` keeps the model, and what the user asked."""
     if remedy.model or remedy.needs_judgement or not set(remedy.changes) <= set(ADAPTABLE):
+        return False
+    # A prior on the dispersion is in the terms of its own family.
+    if result.family != plain.family and plain.asked.priors_on(plain.family.dispersion or ""):
+        return False
+    if plain.family.counts and not result.family.counts and has_small_counts(plain):
         return False
     for name, given in plain.asked.model_dump(exclude_defaults=True).items():
         now = getattr(result.asked, name)

@@ -114,11 +114,12 @@ def test_too_little_scatter_has_a_remedy():
     exact = TWO._problem(LEVELS.assign(eaten=1), {}).expected({"a": np.array([1.5]), "h": np.array([0.04])})[0]
     trials = LEVELS.assign(eaten=np.round(exact + 0.3 * exact**0.5 * np.random.default_rng(1).normal(size=len(exact))))
     trials = trials.query("offered > 4").assign(eaten=lambda x: x.eaten.clip(upper=x.offered))
-    assert near(mended(TWO.fit(trials, **QUIET), "dispersion"), a=1.5, h=0.04)
+    assert near(mended(TWO.fit(trials, adapt=False, **QUIET), "dispersion"), a=1.5, h=0.04)
 
 
-def test_predators_that_will_not_feed_have_a_remedy():
-    fit = mended(TWO.fit(TWO.simulate({"p_zero": 0.25}, LEVELS, seed=1), **QUIET), "zeros")
+def test_predators_that_will_not_feed_are_allowed_for():
+    fit = TWO.fit(TWO.simulate({"p_zero": 0.25}, LEVELS, seed=1), **QUIET)
+    assert list(fit.adaptations().change) == ["zero_inflation=True"]
     assert near(fit, a=1.5, h=0.04, p_zero=0.25)
 
 
