@@ -12,7 +12,7 @@ from zoo.inference.clock import Clock
 from zoo.inference.findings import Finding, checked
 from zoo.inference.fitting import Fitting, computing
 from zoo.inference.results import Assumption, Results
-from zoo.inference.weighing import UNCHECKABLE, Rivals, Trial, first_findings
+from zoo.inference.weighing import LOOK, UNCHECKABLE, Rivals, Trial, first_findings
 from zoo.problem import Problem, Settings
 from zoo.problem.remedies import Adaptation
 from zoo.runtime.progress import Line
@@ -86,7 +86,7 @@ def _back_to_converged(steps: list[_Step]) -> bool:
     return bool(dropped)
 
 
-def _adapted(plain: Fitting) -> tuple[Results, list[Assumption]]:
+def _adapted(plain: Fitting) -> tuple[Results, list[Finding]]:
     steps = [_Step(Rivals(plain, plain.problem))]
     # An optimiser is quicker than a short run.
     if plain.settings.method == "nuts":
@@ -100,16 +100,22 @@ def _adapted(plain: Fitting) -> tuple[Results, list[Assumption]]:
             break
     adaptations = tuple(step.adaptation for step in steps if step.adaptation)
     problem = replace(results.problem, asked=plain.problem.asked)
-    verdicts = [steps[-1].rivals.judged(finding, findings) for finding in findings]
-    return replace(results, problem=problem, adaptations=adaptations), verdicts
+    verdicts = tuple(steps[-1].rivals.judged(finding, findings) for finding in findings)
+    return replace(results, problem=problem, adaptations=adaptations, assumptions=verdicts), findings
 
 
-def _warnings(verdicts: list[Assumption]) -> list[str]:
-    """One for each remedy, however many checks the fault has tripped."""
+def _plain(fitting: Fitting) -> tuple[Results, list[Finding]]:
+    findings = _findings(fitting.whole)
+    return replace(fitting.whole, assumptions=tuple(finding.verdict for finding in findings)), findings
+
+
+def _warnings(verdicts: tuple[Assumption, ...], findings: list[Finding]) -> list[str]:
+    """One for each remedy, however many checks the fault has tripped. It is under the check that proposed it."""
+    proposed = {(finding.name, str(remedy)) for finding in findings for remedy in finding.remedies}
     first: dict[str, Assumption] = {}
-    for verdict in verdicts:
+    for verdict in sorted(verdicts, key=lambda x: (x.name, x.remedy) not in proposed):
         if verdict.warns:
-            first.setdefault(verdict.remedy if verdict.remedy.startswith("fit.refit") else verdict.name, verdict)
+            first.setdefault(verdict.name if verdict.remedy == LOOK else verdict.remedy, verdict)
     return [str(verdict) for verdict in first.values()]
 
 
@@ -119,9 +125,7 @@ def infer(problem: Problem, settings: Settings, truth: dict[str, float], line: L
         settings = settings.model_copy(update={"seed": secrets.randbelow(2**31)})
     with computing():
         plain = Fitting(problem, settings, Clock(settings.max_seconds, line), rough)
-        if settings.adapt and problem.design.adapts and not problem.maximum_likelihood:
-            results, verdicts = _adapted(plain)
-        else:
-            results, verdicts = plain.whole, [finding.verdict for finding in _findings(plain.whole)]
-    results.diagnostics.warnings.extend(_warnings(verdicts))
-    return replace(results, assumptions=tuple(verdicts), truth=truth)
+        adapts = settings.adapt and problem.design.adapts and not problem.maximum_likelihood
+        results, findings = _adapted(plain) if adapts else _plain(plain)
+    results.diagnostics.warnings.extend(_warnings(results.assumptions or (), findings))
+    return replace(results, truth=truth)

@@ -42,8 +42,9 @@ class Finding:
 
     @property
     def verdict(self) -> Assumption:
-        remedy = "" if self.holds else str(self.remedy)
-        return Assumption(self.name, bool(self.holds), self.evidence, remedy)
+        if self.holds:
+            return Assumption(self.name, True, self.evidence, "")
+        return Assumption(self.name, False, f"{self.evidence} {self.remedy.sign}".strip(), str(self.remedy))
 
 
 def checked(results: Results, briefly: bool = False) -> list[Finding]:

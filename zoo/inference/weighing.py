@@ -170,6 +170,8 @@ class Rivals:
     def _under(self, finding: Finding, trial: Trial) -> Assumption:
         """A failure, with what one remedy would change. Another model's parameters cannot be set beside these."""
         said, matters = [finding.evidence], True
+        if trial.remedy.sign:
+            said.append(trial.remedy.sign)
         if trial.gain >= CLEAR:
             said.append(f"The data are {_odds(trial.gain)} times as likely with the remedy.")
         if not trial.remedy.model and trial.fitting.preview is not None:

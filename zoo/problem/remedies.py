@@ -21,7 +21,8 @@ class Remedy:
     """A refit with some `changes`, and perhaps another `model`, or `data`: Python that gives another table.
 
     One that `needs_judgement` rests on what a column means, which the table cannot show. A `fallback` is a guess that
-    nothing in the data points to, and is tried only where no other remedy helps.
+    nothing in the data points to, and is tried only where no other remedy helps. `sign` says what points to it, if
+    the check's own evidence does not.
     """
 
     changes: Mapping[str, Any] = field(default_factory=dict)
@@ -29,6 +30,7 @@ class Remedy:
     data: str = ""
     needs_judgement: bool = False
     fallback: bool = False
+    sign: str = ""
 
     def __str__(self) -> str:
         arguments = [literal(self.model)] if self.model else []

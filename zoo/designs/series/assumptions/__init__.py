@@ -1,5 +1,7 @@
 """The assumptions of censuses."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from zoo.analysis.assumptions import LEVEL, Finding, stated
@@ -59,7 +61,7 @@ def _waits(record: Record) -> bool:
 def _with_a_lag(problem: SeriesProblem) -> Remedy | None:
     """The remedy where most series wait before they grow, and otherwise none."""
     name = related_model(problem, "lag_phase") if np.mean(list(map(_waits, records(problem.data)))) > 0.5 else ""
-    return refit(name) if name else None
+    return Remedy(model=name, sign="The counts wait before they grow, as in a lag phase.") if name else None
 
 
 def _for_runs(problem: SeriesProblem, residuals: Residuals, correlations: np.ndarray) -> list[Remedy]:
@@ -77,6 +79,13 @@ def _for_runs(problem: SeriesProblem, residuals: Residuals, correlations: np.nda
     else:
         remedies.append(refit(autocorrelation=True))
     return [remedy for remedy in remedies if remedy]
+
+
+def _or_process_noise(finding: Finding | None) -> Finding | None:
+    """Along a path without noise, chance alone can make series differ, or bend away."""
+    if finding is None or finding.name not in ("sites_alike", "shape"):
+        return finding
+    return replace(finding, rivals=(*finding.rivals, refit(process_noise=True)))
 
 
 def assumptions(results: SeriesResults, rng: Rng) -> list[Finding | None]:
@@ -99,12 +108,12 @@ def assumptions(results: SeriesResults, rng: Rng) -> list[Finding | None]:
     zigzag = (-correlations[:, 0] if correlations.size else np.zeros(len(z))) if noisy else None
     along = {"density": residuals.foresight.median / data.exposure, "time": times - times.min()}
     numbered = data.clock.user_time(times[:1]).dtype.kind in "if"
-    return [
-        *found,
+    found += [
         *of_scatter(residuals, data.roles["time"] if numbered else None, zigzag, rng),
         shape(residuals, along, _with_a_lag(problem)),
         of_columns(residuals, problem),
     ]
+    return found if noisy else [_or_process_noise(finding) for finding in found]
 
 
 def records_checked(results: SeriesResults, rng: Rng) -> list[Finding | None]:

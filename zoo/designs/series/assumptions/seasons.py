@@ -48,4 +48,4 @@ def seasonal_term(problem: SeriesProblem, residuals: Residuals) -> Remedy | None
     else:
         angle = f"2 * pi * {in_formula(column)} / {year * _unit(data):.6g}".removesuffix(" / 1")
     remedy = with_term(problem, names[0], f"sin({angle}) + cos({angle})")
-    return replace(remedy, data=table, needs_judgement=True)
+    return replace(remedy, data=table, needs_judgement=True, sign="The residuals follow the seasons.")
