@@ -47,14 +47,14 @@ class Finding:
         return Assumption(self.name, False, f"{self.evidence} {self.remedy.sign}".strip(), str(self.remedy))
 
 
-def checked(results: Results, briefly: bool = False) -> list[Finding]:
-    """The design's findings on each assumption that applies, or `briefly` on those that a fit can mend.
+def checked(results: Results) -> list[Finding]:
+    """The design's findings on each assumption that applies, or in a preview on those that a fit can mend.
 
     They are the same each time.
     """
     design, rng = results.problem.design, np.random.default_rng([results.settings.seed or 0, 2])
     with thread_pools().limit(limits=1), np.errstate(all="ignore"):
         found = design.assumptions(results, rng)
-        if not briefly:
+        if not results.is_preview:
             found += design.records_checked(results, rng)
     return sorted((x for x in found if x is not None), key=lambda x: ASSUMPTIONS.index(x.name))

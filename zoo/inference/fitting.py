@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache, cached_property
 from importlib.metadata import version
 
@@ -171,7 +172,8 @@ class Fitting:
         dims = all_dims(density.blueprint.dims, draws)
         table = pd.DataFrame(index=free_elements(self.problem, pooled(draws), dims).columns)
         verdict = Diagnostics(False, [], [])
-        return Results(self.problem, self.settings, draws, dims, table, {}, {}, verdict, None, {}, {}, {}, table)
+        results = Results(self.problem, self.settings, draws, dims, table, {}, {}, verdict, None, {}, {}, {}, table)
+        return replace(results, is_preview=True)
 
     def _run(self) -> Run:
         if self.settings.method != "nuts":

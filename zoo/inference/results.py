@@ -145,6 +145,8 @@ class Results(Generic[D]):
     asked: Settings = field(default_factory=Settings)
     # The changes that the fit made for itself, in order. They are in the problem's `options`, and not in its `asked`.
     adaptations: tuple[Adaptation, ...] = ()
+    # A short run, which is only checked, and which no user sees.
+    is_preview: bool = False
 
     def pooled(self, most: int | None = None) -> Draws:
         return pooled(self.draws, most)

@@ -27,7 +27,7 @@ LOOK = 'fit.plot("assumptions")'
 def first_findings(fitting: Fitting) -> list[Finding] | None:
     """The assumptions that a remedy could mend, as the short run finds them. None if it cannot."""
     try:
-        return None if fitting.preview is None else checked(fitting.preview, briefly=True)
+        return None if fitting.preview is None else checked(fitting.preview)
     except UNCHECKABLE:
         return None
 

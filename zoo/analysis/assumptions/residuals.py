@@ -24,11 +24,15 @@ _EXTREME = 1e-9
 
 @dataclass(frozen=True)
 class Nudged:
-    """The first of `draws` is typical. In each further one, an element in `names` has grown by one of `steps`."""
+    """The first of `draws` is typical. In each further one, an element in `names` has grown by one of `steps`.
+
+    `brief` is for a short run, which is checked against fewer sets of random numbers.
+    """
 
     draws: Draws
     names: list[tuple[str, tuple[int, ...]]]
     steps: np.ndarray
+    brief: bool = False
 
     @property
     def point(self) -> Draws:
@@ -66,7 +70,7 @@ def nudged(results: Results, also: tuple[str, ...] = ()) -> Nudged:
     steps = np.array([_NUDGE * widths[name][at] for name, at in names])
     for i, (name, at) in enumerate(names):
         many[name][i + 1, *at] += steps[i]
-    return Nudged(many, names, steps)
+    return Nudged(many, names, steps, brief=results.is_preview)
 
 
 @dataclass(frozen=True)
@@ -154,7 +158,7 @@ class Residuals:
         if 0 < slopes.shape[1] < len(rows) - 3:
             left, sizes, _ = np.linalg.svd(slopes / np.maximum(np.linalg.norm(slopes, axis=0), 1e-300), False)
             basis = left[:, sizes > 1e-4]
-        chance = rng.normal(size=(999 if len(rows) <= 1000 else 199, len(rows)))
+        chance = rng.normal(size=(199 if nudged.brief or len(rows) > 1000 else 999, len(rows)))
         return cls(foresight, nudged, rows, z[rows], slopes, basis, chance).beside(chance)
 
     def beside(self, chance: np.ndarray) -> "Residuals":
