@@ -125,8 +125,7 @@ def priors(entry: Entry, anatomy: Anatomy) -> tuple[str, list[str]]:
     named = [f"{words} $`{letter}`$" for letter, words in _SCALE_WORDS.items() if letter in units]
     text = f"The default priors are scaled by the data's own typical {' and '.join(named)}." * bool(named)
     if any(parameter.prior_factor for parameter in entry.parameters.values()):
-        text += " Some are for [a product](../docs/priors.md#priors-on-products), in which a tilde marks a parameter"
-        text += " divided by its own scale."
+        text += " Some are for a product of parameters, in which a tilde marks one that is divided by its own scale."
     if anatomy.interactions not in (None, "shared"):
         text += r" The interactions share a level $`\ell`$, which is learned from the data."
     if anatomy.interactions in ("hierarchical", "effect_response"):
