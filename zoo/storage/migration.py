@@ -25,7 +25,7 @@ UNRECORDED: dict[str, dict[str, Any]] = {
 # Models whose code was rewritten without changing a number, or whose default priors changed. Each digest of today's
 # leads to the released one, so that a folder of many fits still resumes. It fits again where the priors differ.
 REWRITTEN = {
-    "913ed96414762f35767ed4d89d33621d218b2be2bc519b7b5df342db243bf216": (  # allee
+    "49d0d44f7da3789ce02a79fc5f05dfa9987a5d5bf95ea615454cf502fe70b7e8": (  # allee
         "8d327387004c052481e59a077fc087f0dda3cb173e49ebfee4c097a295990658"
     ),
     "78a14a637c4e54d616b9d8d9d7b2a9cab8702e684086ec50143642cec027ec70": (  # arditi_ginzburg
