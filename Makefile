@@ -54,6 +54,7 @@ bench-sizes: $(VENV)/.tools
 	$(BIN)/python tests/benchmarks/rows.py
 	$(BIN)/python tests/benchmarks/many.py
 	$(BIN)/python tests/benchmarks/feeding.py
+	$(BIN)/python tests/benchmarks/adapting.py
 	$(BIN)/python tests/benchmarks/run.py
 
 bench-files: $(VENV)/.tools

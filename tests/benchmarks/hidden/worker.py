@@ -26,7 +26,7 @@ def with_zoo(name, table, options, seed, cap, kept):
     start = time.perf_counter()
     try:
         signal.alarm(cap)
-        fit = zoo.get(name).fit(table, seed=seed, progress=False, **options)
+        fit = zoo.get(name).fit(table, seed=seed, progress=False, adapt=False, **options)
     except Late:
         return {"seconds": cap, "converged": False, "stopped": True}, None
     finally:

@@ -9,7 +9,9 @@ import zoo
 
 def fit(name, data, seed, draws):
     start = time.perf_counter()
-    result = zoo.get(name).fit(data, draws=draws, chains=CHAINS, seed=seed, progress=False, **CASES[name].options)
+    result = zoo.get(name).fit(
+        data, draws=draws, chains=CHAINS, seed=seed, progress=False, adapt=False, **CASES[name].options
+    )
     return result, {"sampling seconds": time.perf_counter() - start}
 
 
