@@ -86,6 +86,50 @@ class Answers:
         return self._answer("trajectories", prob, draws)
 
     @prints_whole
+    def totals(
+        self, *, relative: bool = False, prob: float = 0.9, draws: bool = False, seed: int | None = None
+    ) -> pd.DataFrame:
+        """The true abundance summed over all series, per unit of effort, with missed visits filled in.
+
+        Before its first count and after its last, a series changes as those that were counted then did. The interval
+        allows for its going its own way.
+
+        Parameters
+        ----------
+        relative : bool
+            Give an index: each total over the first.
+        prob, draws, seed
+            As in `predict`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `time`, and for each `species` if there are several: `median`, `lower` and `upper`.
+        """
+        return self._answer("totals", relative, prob, draws, seed)
+
+    @prints_whole
+    def trend(self, *, start: Any = None, end: Any = None, prob: float = 0.9, seed: int | None = None) -> pd.DataFrame:
+        """How the `totals` changed. A parameter such as `r` is the typical series' rate, and not the total's.
+
+        It says what happened in these series over these times, and not what lies behind it or will follow.
+
+        Parameters
+        ----------
+        start, end : number, str or date, optional
+            The first and the last time to use, as the table gives times. By default, the whole record.
+        prob, seed
+            As in `predict`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As `summary`, with the rows `rate`, the slope of the log total on time in the fit's units, and `change`,
+            the last total over the first. Several species have a row of each, such as ``rate[hare]``.
+        """
+        return self._answer("trend", start, end, prob, seed, resting_on=("first_count",))
+
+    @prints_whole
     def forecast(
         self,
         steps: int,

@@ -38,7 +38,7 @@ def dataset(name: str) -> pd.DataFrame:
     name : str
         "albacore", "bbs_north_carolina", "blowflies", "caracoles", "gause_paramecium", "grizzly", "harbor_seals",
         "isle_royale", "lake_plankton", "lynx_hare", "mirid_feeding", "norwegian_cod", "pacific_halibut", "redstart",
-        "reed_frogs" or "trawl_fishery".
+        "reed_frogs", "skylark" or "trawl_fishery".
 
     Returns
     -------
@@ -245,6 +245,14 @@ _SOURCES = {
         lambda table: table.astype({"year": "int64"}),
         "The International Pacific Halibut Commission, by way of R. A. Myers's database, from the R package FSAdata by "
         "D. Ogle (GPL-2 or later).",
+    ),
+    "skylark": _Source(
+        "cran/rtrim",
+        "dcac6cf3518364a5c1ea1a3a1294af2bbc279793",
+        {"data/skylark2.RData": "b971cbb5a5b597c18d8b54d20fe0e897291f3c006cb561dcced240eeee9d93e7"},
+        lambda table: table,
+        "The example data of TRIM, by J. Pannekoek at Statistics Netherlands, from the R package rtrim by Bogaart, "
+        "van der Loo & Pannekoek (EUPL).",
     ),
     "trawl_fishery": _Source(
         "haddonm/MQMF",
