@@ -234,9 +234,13 @@ class Fit(Answers):
         count, method = len(problem.data.observed), self._results.settings.method
         return f"{problem.entry.title}, fitted to {count:,} observations by {method}", table
 
+    @cached_property
+    def _headline(self) -> list[str]:
+        return self._results.problem.design.headline(self._results)
+
     def __repr__(self) -> str:
         heading, table = self._overview()
-        return f"{heading}\n{format_table(table, _MOST_ROWS)}\n{self._verdict()}"
+        return "\n".join([heading, *self._headline, format_table(table, _MOST_ROWS), self._verdict()])
 
     def _repr_html_(self) -> str:
         (heading, table), found = self._overview(), self.diagnostics
@@ -246,6 +250,7 @@ class Fit(Answers):
         return display.page(
             display.paragraph(heading, strong=True),
             display.paragraph(found._verdict, strong=not found.converged, alert=not found.converged),
+            *map(display.paragraph, self._headline),
             *(display.paragraph(str(x)) for x in self._results.adaptations),
             display.paragraph(
                 assumptions.headline(self._assumptions), alert=bool(assumptions.alarming(self._assumptions))

@@ -182,6 +182,8 @@ def run_fit(arguments: Namespace) -> int:
     from zoo.fit import format_table
 
     summary = fit.summary(arguments.prob)
+    for line in fit._headline:
+        _say(line)
     print(format_table(summary.dropna(axis=1, how="all")), flush=True)
     # The warnings are worth repeating beside the results, after a long run.
     _say("\n".join(x for x in fit._verdict().split("\n") if not (x.startswith("Note") and x in said)))

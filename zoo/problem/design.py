@@ -202,6 +202,10 @@ class Design:
     ) -> tuple[np.ndarray, np.ndarray]:
         """`count` draws of the shares of seeds that germinate, and that survive in the soil: (draw, year, species)."""
 
+    @_in("answers", lambda results: [])
+    def headline(self, results: Results) -> list[str]:
+        """The sentences with which a printed fit and its report begin, where the parameters are not the main answer."""
+
     @_in("answers", lambda problem: 1.0)
     def step_length(self, problem: Problem) -> float:
         """How long one step into the future lasts, in the fit's units of time."""

@@ -61,10 +61,25 @@ def _reference_points(results: Results) -> dict[str, Any] | None:
     return {"refusal": "", "table": shown, **said}
 
 
+def _trend(results: Results) -> dict[str, Any] | None:
+    design = results.problem.design
+    said = design.headline(results)
+    if not said:
+        return None
+    with heard() as cautions:
+        table = design.answer("trend", "trend()")(results, None, None, 0.9, None)
+    shown = estimates(table, {}, results.settings.method).rename_axis("quantity")
+    shown = shown.drop(columns=["R-hat", "ESS"], errors="ignore")
+    return {"said": said, "table": shown, "cautions": cautions, "figure": _figure(results, "totals")}
+
+
 def write_report(results: Results, path: str | os.PathLike[str]) -> Path:
     """Write the verdict, the estimates, the figures and a methods paragraph as one HTML file."""
     problem, kinds = results.problem, plots.kinds(results)
     found = assumptions.verdicts(results)
+    trend = _trend(results)
+    if trend:
+        del kinds["totals"]
     page = _TEMPLATES.get_template("report.html").render(
         entry=problem.entry,
         source=Path(problem.table.source).name,
@@ -79,6 +94,7 @@ def write_report(results: Results, path: str | os.PathLike[str]) -> Path:
         meanings=methods.meanings(problem, results.table.index),
         estimates=estimates(summary(results, 0.9), results.truth, results.settings.method),
         figures=[_figure(results, name) for name, kind in kinds.items() if not kind.refits],
+        trend=trend,
         reference=_reference_points(results),
         sensitivity=_sensitivity(results),
     )

@@ -24,6 +24,7 @@ from zoo.designs.series.period import period as period
 from zoo.designs.series.plans import Plan, with_plan
 from zoo.designs.series.retrospective import retrospective as retrospective
 from zoo.designs.series.status import reference_points as reference_points
+from zoo.designs.series.totals import headline as headline
 from zoo.designs.series.totals import totals as totals
 from zoo.designs.series.totals import trend as trend
 from zoo.designs.series.walks import records, unregulated

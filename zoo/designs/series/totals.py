@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.analysis.intervals import MOST_DRAWS, described, tabulate
+from zoo.analysis.intervals import COLUMNS, MOST_DRAWS, described, interval, tabulate
 from zoo.data import Table
 from zoo.designs.series.data import SeriesData, SeriesResults, or_wiped_out
 from zoo.designs.series.imputation import imputed_total
 from zoo.designs.series.noise import moments
 from zoo.errors import ZooError, listing, warn
 from zoo.problem import Rng
+from zoo.runtime.compat import mixing
 
-# Fewer draws are used, down to the least, where draws by series by times would be more than the most.
-_MOST_VALUES = 5_000_000
+# Fewer draws are used, down to the least, where draws by series by times by species would be more than this.
+_MOST_VALUES = 2_000_000
 _LEAST_DRAWS = 200
 _DECIMALS = 9
+_MOST_PRINTED = 4
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ def summed(results: SeriesResults, rng: Rng, most: int = MOST_DRAWS, since: np.n
     visited = np.zeros((len(data.species), len(data.series), len(times)), bool)
     visited[data.observed_species, data.observed_series, _nearest(times, data.node_time[data.observed_node])] = True
 
-    count = min(most, max(_MOST_VALUES // recorded.size, _LEAST_DRAWS))
+    count = min(most, max(_MOST_VALUES // (recorded.size * len(data.species)), _LEAST_DRAWS))
     states = or_wiped_out(data, results.with_states(count)["abundance"])
     # A normal approximation can draw a path that has no finite end.
     states = states[np.isfinite(states).all(axis=(1, 2))]
@@ -148,7 +150,7 @@ def _model_time(data: SeriesData, times: np.ndarray, name: str, given: Any) -> f
     return round(time, _DECIMALS)
 
 
-def between(data: SeriesData, found: Totals, start: Any, end: Any) -> Totals:
+def _between(data: SeriesData, found: Totals, start: Any, end: Any) -> Totals:
     chosen = np.ones(len(found.times), bool)
     if start is not None:
         chosen &= found.times >= _model_time(data, found.times, "start", start)
@@ -162,14 +164,57 @@ def between(data: SeriesData, found: Totals, start: Any, end: Any) -> Totals:
     return found.at(chosen)
 
 
-def trend_table(data: SeriesData, found: Totals, prob: float) -> pd.DataFrame:
-    names = data.axes.names("rate", ("species",)) + data.axes.names("change", ("species",))
-    rows = pd.DataFrame(np.hstack([found.rate, found.index[:, -1]]), columns=names)
-    return described(rows, prob).rename_axis("quantity")
-
-
 def trend(results: SeriesResults, start: Any, end: Any, prob: float, seed: int | None) -> pd.DataFrame:
     data = results.problem.data
-    found = between(data, summed(results, results.rng(seed)), start, end)
+    found = _between(data, summed(results, results.rng(seed)), start, end)
     _warn_of_zeros(data, found.rate, "rate")
-    return trend_table(data, found, prob)
+    names = data.axes.names("rate", ("species",)) + data.axes.names("change", ("species",))
+    rows = pd.DataFrame(np.hstack([found.rate, found.index[:, -1]]), columns=names)
+    table = described(rows, prob)
+    chains = results.settings.chains
+    if results.settings.method == "nuts":
+        # These measures go by ranks, so a draw without a value can stand with the greatest.
+        ranks = rows.rank(na_option="bottom").to_numpy()[: len(rows) // chains * chains]
+        table = table.assign(**mixing(ranks.reshape(chains, -1, len(names))))
+    return table.reindex(columns=COLUMNS).rename_axis("quantity")
+
+
+def _percent(rate: np.ndarray) -> str:
+    share = 100 * float(np.expm1(min(rate, 700)))
+    if abs(share) >= 1e6:
+        return f"{share:+.2g}%"
+    return f"{share:+,.0f}%" if abs(share) >= 10 else f"{share:+.2g}%"
+
+
+def worded_rate(data: SeriesData, rates: np.ndarray, prob: float = 0.9) -> str:
+    """Draws of a rate, as in "+2.9% per year (90% interval -1.9% to +7.6%)"."""
+    if np.isnan(rates).mean() > 0.5:
+        return "no steady rate, as it is zero at times"
+    median, lower, upper = map(_percent, interval(rates, prob).values())
+    unit = data.clock.spelled_length(1).removeprefix("1 ")
+    return f"{median} per {unit} ({100 * prob:g}% interval {lower} to {upper})"
+
+
+def headline(results: SeriesResults) -> list[str]:
+    """Several series lead with the trend of their total."""
+    problem, data = results.problem, results.problem.data
+    if len(data.series) < 2:
+        return []
+    try:
+        with np.errstate(all="ignore"):
+            found = summed(results, results.rng())
+    except ZooError:  # The fit's own warnings say what went wrong.
+        return []
+    span = f"From {data.clock.spelled(found.times[0])} to {data.clock.spelled(found.times[-1])}"
+    rates = found.rate
+    said = []
+    for i, name in enumerate(data.species[:_MOST_PRINTED]):
+        whose = f"{name} in " if len(data.species) > 1 else ""
+        said.append(
+            f"{span}, the total of {whose}{len(data.series):,} series changed by {worded_rate(data, rates[:, i])}."
+        )
+    more = f"See trend() for all {len(data.species):,} species" if len(said) < len(data.species) else "See trend()"
+    typical = "The parameters describe the typical series, not the total"
+    if "r" in problem.entry.parameters and not problem.entry.has_equilibrium:
+        typical = "r is the typical series' rate, not the total's"
+    return [*said, f"{typical}. {more} and totals()."]

@@ -17,6 +17,7 @@ from zoo.designs.series.data import SeriesData, SeriesResults
 from zoo.designs.series.figures.axes import time_axis
 from zoo.designs.series.figures.cycles import period, phase
 from zoo.designs.series.figures.harvest import OF_A_HARVEST
+from zoo.designs.series.figures.totals import totals
 from zoo.designs.series.paths import MOST_STEPS, counted, future_paths, like_the_latest
 from zoo.designs.series.plans import Plan, with_plan
 from zoo.errors import plural
@@ -221,5 +222,5 @@ def residuals(results: SeriesResults, species: Names = None, prob: float = 0.9) 
     )
 
 
-THROUGH_TIME = (*OF_ANY_FIT, residuals, *OF_PAIRS, trajectories, forecast)
+THROUGH_TIME = (totals, *OF_ANY_FIT, residuals, *OF_PAIRS, trajectories, forecast)
 KINDS = (fit, *THROUGH_TIME, phase, period, *OF_A_HARVEST)

@@ -82,6 +82,13 @@ def _one_species(shape: Shape, harvested: bool) -> list[Lead]:
     return [replace(regulated, why="numbers go up and down, with no strong trend"), trend, harsh, capacity]
 
 
+def _for_monitoring(leads: list[Lead], sites: int) -> list[Lead]:
+    """Many sites are counted for the trend of their total, which needs no more than the simplest model."""
+    if sites < _MANY_SITES:
+        return leads
+    return [Lead(f"fit.trend() then gives the trend of the total over all {sites:,} series", _is_unregulated), *leads]
+
+
 def _several_species(shape: Shape, sites: int, species: int) -> list[Lead]:
     def general(entry: Entry) -> bool:
         return _is_plain(entry) and len(entry.interaction) > 1 and not entry.log_linear
@@ -208,6 +215,12 @@ def advise(table: Table, roles: Roles, options: Options) -> Advice:
                 f'Nothing shows that one eats the other, so no model of predation is listed. If "{species[1]}" eats '
                 f'"{species[0]}", pass columns={literal(_paired(roles, *species))}; or swap the two.'
             )
+    if sites > 1 and len(species) == 1 and "removals" not in roles and shape.share(*_GROWING) < 0.5:
+        leads = _for_monitoring(leads, sites)
+        notes.append(
+            "For the trend of the whole population, read fit.trend() and fit.totals(). r is the typical series' rate, "
+            "not the total's."
+        )
     if even < _EVEN and "removals" not in roles:
         leads = _for_uneven_times(leads, stepped and step is not None)
     if len(species) > 1 and len(times) < 5 * len(species) ** 2:
