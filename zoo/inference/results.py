@@ -22,7 +22,7 @@ STATE_DRAWS = 400
 NUDGE = 1e-5
 ASSUMPTIONS = (
     *("regulation", "dispersion", "zeros", "independence", "process_noise", "shape"),
-    *("sites_alike", "sites_independent", "no_facilitation", "pooling", "unused_columns"),
+    *("sites_alike", "sites_independent", "no_facilitation", "pooling", "unused_columns", "first_count"),
 )
 # That the data do not show one of these is a finding, and no fault of the fit. Only the answers that need it warn.
 UNPROVEN = ("regulation",)
@@ -214,7 +214,9 @@ def reported(problem: Problem, dims: Mapping[str, tuple[str, ...]]) -> list[str]
         steady or problem.maximum_likelihood or problem.exact.any() or "initial" not in problem.quantities
     ):
         hidden.add("initial")
-    return [name for name in dict.fromkeys([*problem.quantities, *dims]) if name in dims and name not in hidden]
+    names = [name for name in dict.fromkeys([*problem.quantities, *dims]) if name in dims and name not in hidden]
+    # A row for each series' start would bury the rest.
+    return sorted(names, key=lambda name: name == "initial" and "series" not in problem.axes.hidden)
 
 
 def elements(problem: Problem, draws: Draws, dims: Mapping[str, tuple[str, ...]]) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from zoo.analysis.assumptions.scatter import of_scatter
 from zoo.designs.series.assumptions.columns import of_columns
 from zoo.designs.series.assumptions.contrast import cautions as cautions
 from zoo.designs.series.assumptions.filtering import one_step_residuals
+from zoo.designs.series.assumptions.first_count import first_count
 from zoo.designs.series.assumptions.regulation import regulation
 from zoo.designs.series.assumptions.seasons import seasonal_term
 from zoo.designs.series.assumptions.sites import sites_alike, sites_independent, with_shared_years
@@ -108,4 +109,4 @@ def assumptions(results: SeriesResults, rng: Rng) -> list[Finding | None]:
 
 
 def records_checked(results: SeriesResults, rng: Rng) -> list[Finding | None]:
-    return [regulation(results, rng)]
+    return [regulation(results, rng), first_count(results, rng)]
