@@ -10,7 +10,7 @@ from zoo.analysis.assumptions import Exhibit, Finding
 from zoo.analysis.assumptions.remedies import refit
 from zoo.data import names_in
 from zoo.designs.series.assumptions.selection import selection
-from zoo.designs.series.data import SeriesProblem, SeriesResults
+from zoo.designs.series.data import SeriesData, SeriesProblem, SeriesResults
 from zoo.designs.series.totals import summed, worded_rate
 from zoo.designs.series.walks import Record, records
 from zoo.errors import literal, plural
@@ -21,10 +21,14 @@ _FEWEST_SERIES = 4
 _FEWEST_STEPS = 5
 _MOST_STEPS = 15
 _DRAWS = 200
+# The logs of counts whose mean is less than this are mostly chance, and stop falling at 1.
+_LEAST_MEAN = 5
 # The series start on one side if a t-test gives this p-value or less.
 _ONE_SIDED = 0.05
 # The Bayes factor from which their start is put down to a choice, and not to a trend or to shared years.
 _ODDS = 12.0
+# Sites are seldom chosen for having few.
+_ODDS_OF_A_LOW_START = 50.0
 # A choice cannot put a site more standard deviations of its own swings from its level. Growth from an inoculum can.
 _FARTHEST = 4.0
 # The first steps are those in which more than this share of the choice is left.
@@ -67,6 +71,14 @@ class _Start:
         return float(np.sqrt(own.var(axis=1, ddof=1).mean()))
 
 
+def _usable_records(data: SeriesData) -> list[Record]:
+    every = records(data)
+    if (data.observed % 1).any():
+        return every
+    means = pd.Series(data.observed).groupby(data.populations).mean()
+    return [x for x in every if means[x.series * len(data.species) + x.species] >= _LEAST_MEAN]
+
+
 def _start(species: int, own: list[Record]) -> _Start | None:
     """Over as many steps as most series have. A missed count lies on the line between its neighbours."""
     own = [record for record in own if len(record.logs) >= _FEWEST_STEPS - 1]
@@ -89,7 +101,8 @@ def _steps_felt(problem: SeriesProblem, start: _Start, tests: int) -> int:
     if start.offset < 0 and problem.entry.has_equilibrium:
         return 0
     found = selection(np.sign(start.offset) * start.logs)
-    if not found.log_bayes_factor >= np.log(_ODDS * tests):
+    odds = _ODDS if start.offset > 0 else _ODDS_OF_A_LOW_START
+    if not found.log_bayes_factor >= np.log(odds * tests):
         return 0
     return int(min(np.ceil(np.log(_FELT) / np.log(found.memory)), (start.logs.shape[1] - 1) // 2))
 
@@ -149,7 +162,7 @@ def first_count(results: SeriesResults, rng: Rng) -> Finding | None:
     # A harvested stock is expected to fall from its start.
     if len(data.series) < _FEWEST_SERIES or data.removals is not None:
         return None
-    every = records(data)
+    every = _usable_records(data)
     found = [_start(i, [record for record in every if record.species == i]) for i in range(len(data.species))]
     starts = sorted((start for start in found if start is not None), key=lambda start: start.chance)
     if not starts:

@@ -17,8 +17,8 @@ from scipy import special
 # The share of a swing that is left after one step. At 1, a site's changes last.
 _MEMORIES = (0.2, 0.5, 0.7, 0.85, 1.0)
 # Standard deviations.
-_ERRORS = (0.1, 0.5, 1.5)
-_LEVELS = (0.0, 0.8, 2.0, 8.0)
+_ERRORS = (0.1, 0.5, 1.2, 2.5)
+_LEVELS = (0.0, 0.8, 2.0, 5.0, 15.0)
 _TRENDS = (0.0, 0.4, 2.0)
 _SHARED = (0.0, 0.6, 2.5)
 # The chance beforehand of each of the last two.
