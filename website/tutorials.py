@@ -30,7 +30,7 @@ import zoo
 
 ROOT = Path(__file__).resolve().parents[1]
 CACHE = ROOT / "build" / "tutorials"
-PAGES = ("docs/first-fit.md", "docs/noise.md", "docs/figures.md", "docs/tutorials/*.md")
+PAGES = ("docs/first-fit.md", "docs/noise.md", "docs/figures.md", "docs/trends.md", "docs/tutorials/*.md")
 # A comment after a block states, in Python, what the prose goes on to claim about the result.
 _BLOCK = re.compile(
     r"(?<!<!-- slow -->\n)^```python\n(?P<code>.*?)^```$(?:\n<!-- expect: (?P<claim>[^\n]+) -->)?",

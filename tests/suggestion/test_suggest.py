@@ -85,6 +85,7 @@ def test_calls_pass_for_every_example(name):
         "pacific_halibut": "ricker",
         "redstart": "gompertz",
         "reed_frogs": "holling_2",
+        "skylark": "exponential",
     }.items(),
 )
 def test_real_tables(name, first, shared):
