@@ -167,6 +167,16 @@ def test_records_that_never_overlap_are_joined_by_their_mean_rate():
     np.testing.assert_allclose(made[0], true.sum(axis=0))
 
 
+def test_a_rare_species_in_a_community_stays_rare_where_it_is_filled_in():
+    rng = np.random.default_rng(100)
+    data = table(rng.poisson(30, (6, 10))).rename(columns={"count": "common"}).assign(rare=rng.poisson(0.2, 60))
+    data = data[(data.site != "s0") | (data.year < 2005)]
+    columns = {"series": "site", "time": "year", "abundance": ["common", "rare"]}
+    totals = zoo.get("gjam_time").fit(data, **QUICK | {"columns": columns}).totals().groupby("species")
+    np.testing.assert_allclose(totals["median"].mean()["common"], 180, rtol=0.1)
+    assert totals.upper.max()["rare"] < 10
+
+
 def test_skylarks_increase_as_trim_finds(shared):
     birds = zoo.dataset("skylark")
     suggested = zoo.suggest(birds)

@@ -112,19 +112,19 @@ def _from_the_start(changes: np.ndarray) -> np.ndarray:
     return np.cumsum(np.pad(changes, ((0, 0), (1, 0))), axis=1)
 
 
-def imputed_total(abundance: np.ndarray, recorded: np.ndarray, times: np.ndarray, rng: Rng) -> np.ndarray:
+def imputed_total(
+    abundance: np.ndarray, recorded: np.ndarray, times: np.ndarray, rng: Rng, offset: float = 0.0
+) -> np.ndarray:
     """(draw, time): the sum over series of `abundance`, (draw, series, time), which counts only where `recorded`.
 
-    Each series is recorded over one unbroken run of times.
+    Each series is recorded over one unbroken run of times. Ratios are those of abundance plus the `offset`, which
+    must be above zero if abundance can be zero.
     """
     total = np.einsum("dgt,gt->dt", abundance, recorded)
     if recorded.all() or not total.any():
         return total
     gaps = np.diff(times)
-    positive = abundance
-    if not abundance.all():
-        # Some models reach zero, which has no ratio to what follows it.
-        positive = abundance + np.quantile(abundance[abundance > 0], 0.1)
+    positive = abundance + offset
     changes, shares = _chained(positive, recorded[:, 1:] & recorded[:, :-1], gaps)
     logs = np.log(positive[:_VARIOGRAM_DRAWS])
     whole = _whole_variance(logs, shares, gaps)
@@ -148,5 +148,6 @@ def imputed_total(abundance: np.ndarray, recorded: np.ndarray, times: np.ndarray
         # The total of many series already grows by their mean, so their lognormal tails must not be added again.
         lags = times[missing] - times[nearest]
         tails = scale**2 * variogram.at(abs(lags)) / 2 * (averaged[missing] - averaged[nearest]) / lags
-        total[:, missing] += abundance[:, series, nearest] * np.exp(path[:, missing] - path[:, nearest] - tails)
+        filled = positive[:, series, nearest] * np.exp(path[:, missing] - path[:, nearest] - tails)
+        total[:, missing] += np.maximum(filled - offset, 0)
     return total

@@ -80,6 +80,13 @@ def _interpolated(abundance: np.ndarray, places: np.ndarray) -> np.ndarray:
     return values
 
 
+def _least_seen(data: SeriesData, states: np.ndarray, species: int) -> float:
+    """The abundance behind a species' least count above zero."""
+    seen = np.flatnonzero((data.observed_species == species) & (data.observed > 0))
+    node = data.observed_node[seen[np.argmin(data.observed[seen])]]
+    return max(float(states[:, node, species].mean()), 1e-12)
+
+
 def summed(results: SeriesResults, rng: Rng, most: int = MOST_DRAWS, since: np.ndarray | None = None) -> Totals:
     """In at most `most` draws. `since` gives each series a time before which its record is set aside."""
     data = results.problem.data
@@ -106,7 +113,9 @@ def summed(results: SeriesResults, rng: Rng, most: int = MOST_DRAWS, since: np.n
     for species, held in enumerate(data.present.T):
         kept = held & recorded.any(axis=1)
         own = _interpolated(np.maximum(states[:, :, species], 0, dtype=float), places[kept])
-        totals.append(imputed_total(own, recorded[kept], times[steps], rng))
+        # Some models reach zero, which has no ratio to what follows it.
+        offset = 0.0 if own.all() else _least_seen(data, states, species)
+        totals.append(imputed_total(own, recorded[kept], times[steps], rng, offset))
         counted.append((own.mean(axis=0) * visited[species][kept][:, steps]).sum(axis=0))
     return Totals(times[steps], np.stack(totals, axis=-1), np.stack(counted, axis=-1))
 
@@ -179,18 +188,20 @@ def trend(results: SeriesResults, start: Any, end: Any, prob: float, seed: int |
     return table.reindex(columns=COLUMNS).rename_axis("quantity")
 
 
-def _percent(rate: np.ndarray) -> str:
+def _percent(rate: np.ndarray, digits: int) -> str:
     share = 100 * float(np.expm1(min(rate, 700)))
-    if abs(share) >= 1e6:
-        return f"{share:+.2g}%"
-    return f"{share:+,.0f}%" if abs(share) >= 10 else f"{share:+.2g}%"
+    if 10**digits - 1 <= abs(share) < 1e6:
+        return f"{share:+,.0f}%"
+    return f"{share:+.{digits}g}%"
 
 
 def worded_rate(data: SeriesData, rates: np.ndarray, prob: float = 0.9) -> str:
     """Draws of a rate, as in "+2.9% per year (90% interval -1.9% to +7.6%)"."""
     if np.isnan(rates).mean() > 0.5:
         return "no steady rate, as it is zero at times"
-    median, lower, upper = map(_percent, interval(rates, prob).values())
+    bounds = interval(rates, prob)
+    digits = 4 if _percent(bounds["lower"], 2) == _percent(bounds["upper"], 2) else 2
+    median, lower, upper = (_percent(bounds[name], digits) for name in ("median", "lower", "upper"))
     unit = data.clock.spelled_length(1).removeprefix("1 ")
     return f"{median} per {unit} ({100 * prob:g}% interval {lower} to {upper})"
 
