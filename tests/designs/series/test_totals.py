@@ -192,7 +192,7 @@ def test_a_choice_of_sites_is_told_from_a_trend_and_from_shared_years():
     rng = np.random.default_rng(100)
 
     def share_flagged(make):
-        return np.mean([selection(make()).log_bayes_factor > np.log(12) for _ in range(40)])
+        return np.mean([selection(make()).log_bayes_factor > np.log(8) for _ in range(40)])
 
     def error():
         return rng.normal(0, 0.1, (20, 10))

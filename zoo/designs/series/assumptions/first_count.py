@@ -26,7 +26,7 @@ _LEAST_MEAN = 5
 # The series start on one side if a t-test gives this p-value or less.
 _ONE_SIDED = 0.05
 # The Bayes factor from which their start is put down to a choice, and not to a trend or to shared years.
-_ODDS = 12.0
+_ODDS = 8.0
 # Sites are seldom chosen for having few.
 _ODDS_OF_A_LOW_START = 50.0
 # A choice cannot put a site more standard deviations of its own swings from its level. Growth from an inoculum can.
