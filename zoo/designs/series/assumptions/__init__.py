@@ -108,6 +108,9 @@ def assumptions(results: SeriesResults, rng: Rng) -> list[Finding | None]:
         found.append(_process_noise(problem, z, chains, correlations))
     zigzag = (-correlations[:, 0] if correlations.size else np.zeros(len(z))) if noisy else None
     along = {"density": residuals.foresight.median / data.exposure, "time": times - times.min()}
+    if len(data.series) > 1 and not problem.entry.has_equilibrium:
+        # Such a fit is for the total's trend, which stays as it is if sites are regulated, or if large ones do better.
+        del along["density"]
     numbered = data.clock.user_time(times[:1]).dtype.kind in "if"
     found += [
         *of_scatter(residuals, data.roles["time"] if numbered else None, zigzag, rng),
