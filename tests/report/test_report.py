@@ -23,7 +23,7 @@ def test_the_verdict_comes_first_and_the_methods_are_the_fits(example, tmp_path)
     assert re.findall(r'(?:src|href)="(?!data:)', page) == []
     row = fit.summary().loc["lambda"]
     assert f"{row.lower:.1f} to {row.upper:.1f}" in text
-    for fact in (*fit.priors.prior, "4 chains of 1,000 draws", "seed 1", "Beverton & Holt 1957", "Poisson"):
+    for fact in (*fit.priors.prior, "4 chains of 1,000 draws", "seed 1", "Beverton & Holt 1957", "negative binomial"):
         assert fact in text.partition("A draft for your paper")[2].partition("References")[0]
     draft, _, listed = text.partition("A draft for your paper")[2].partition("References")
     for work in (NUTS, NUTPIE, PYMC, R_HAT):

@@ -189,7 +189,7 @@ def trend(results: SeriesResults, start: Any, end: Any, prob: float, seed: int |
 
 
 def _percent(rate: np.ndarray, digits: int) -> str:
-    share = 100 * float(np.expm1(min(rate, 700)))
+    share = 100 * float(np.expm1(np.minimum(rate, 700)))
     if 10**digits - 1 <= abs(share) < 1e6:
         return f"{share:+,.0f}%"
     return f"{share:+.{digits}g}%"
