@@ -102,7 +102,7 @@ def test_many_fits_are_drawn_by_group(example):
     bad = zoo.Fit(replace(good._results, diagnostics=replace(good.diagnostics, converged=False)))
     fits = zoo.Fits({"$north": good, "east": "No data.", "south": bad}, "site", "", 1)
     with pytest.warns(zoo.ZooWarning, match=r"figure lacks 1 group that failed \(east\).*DID NOT CONVERGE \(south\)"):
-        first, second = fits.plot(prob=0.8).axes
+        first, second, _ = fits.plot(prob=0.8).axes
     assert [x.get_text() for x in first.get_yticklabels()] == [r"\$north", "south"]
     assert (first.get_ylabel(), second.get_xlabel()) == ("site", "alpha")
     ends = good.summary(0.8).loc["alpha", ["lower", "upper"]]
