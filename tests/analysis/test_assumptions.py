@@ -104,6 +104,14 @@ def unused_columns(rng, broken):
     return "beverton_holt", pd.DataFrame({"density": n, "seeds": seeds, "light": light}), {}
 
 
+def first_count(rng, broken):
+    sites = [5 + autoregression(rng, 10, 0.5, 0.3) for _ in range(200)]
+    if broken:
+        sites.sort(key=lambda logs: -logs[0])
+    each = (census(logs + rng.normal(0, 0.1, 10), site=f"s{g}") for g, logs in enumerate(sites[:15]))
+    return "exponential", pd.concat(each, ignore_index=True), BY_SITE
+
+
 @functools.cache
 def fitted(name, broken):
     model, data, options = globals()[name](np.random.default_rng(1), broken)
