@@ -13,6 +13,7 @@ from zoo.analysis.assumptions.scatter import of_scatter
 from zoo.designs.series.assumptions.columns import of_columns
 from zoo.designs.series.assumptions.contrast import cautions as cautions
 from zoo.designs.series.assumptions.filtering import one_step_residuals
+from zoo.designs.series.assumptions.first_count import first_count
 from zoo.designs.series.assumptions.regulation import regulation
 from zoo.designs.series.assumptions.seasons import seasonal_term
 from zoo.designs.series.assumptions.sites import sites_alike, sites_independent, with_shared_years
@@ -107,6 +108,9 @@ def assumptions(results: SeriesResults, rng: Rng) -> list[Finding | None]:
         found.append(_process_noise(problem, z, chains, correlations))
     zigzag = (-correlations[:, 0] if correlations.size else np.zeros(len(z))) if noisy else None
     along = {"density": residuals.foresight.median / data.exposure, "time": times - times.min()}
+    if len(data.series) > 1 and not problem.entry.has_equilibrium:
+        # Such a fit is for the total's trend, which stays as it is if sites are regulated, or if large ones do better.
+        del along["density"]
     numbered = data.clock.user_time(times[:1]).dtype.kind in "if"
     found += [
         *of_scatter(residuals, data.roles["time"] if numbered else None, zigzag, rng),
@@ -117,4 +121,4 @@ def assumptions(results: SeriesResults, rng: Rng) -> list[Finding | None]:
 
 
 def records_checked(results: SeriesResults, rng: Rng) -> list[Finding | None]:
-    return [regulation(results, rng)]
+    return [regulation(results, rng), first_count(results, rng)]
