@@ -38,7 +38,7 @@ def dataset(name: str) -> pd.DataFrame:
     name : str
         "albacore", "bbs_north_carolina", "blowflies", "caracoles", "gause_paramecium", "grizzly", "harbor_seals",
         "isle_royale", "lake_plankton", "lynx_hare", "mirid_feeding", "norwegian_cod", "pacific_halibut", "redstart",
-        "reed_frogs" or "trawl_fishery".
+        "reed_frogs", "sockeye" or "trawl_fishery".
 
     Returns
     -------
@@ -125,6 +125,11 @@ def _seals(table: pd.DataFrame) -> pd.DataFrame:
     """The source has a column of logs for each site."""
     seals = table.astype({"Year": "int64"}).melt("Year", var_name="site", value_name="count")
     return seals.assign(count=np.exp(seals["count"]).round())
+
+
+def _sockeye(table: pd.DataFrame) -> pd.DataFrame:
+    names = {"Stock": "Stock", "Region": "Region", "BY": "year", "S": "spawners", "R": "recruits"}
+    return table[list(names)].rename(columns=names).astype({"year": "int64"})
 
 
 _SOURCES = {
@@ -245,6 +250,14 @@ _SOURCES = {
         lambda table: table.astype({"year": "int64"}),
         "The International Pacific Halibut Commission, by way of R. A. Myers's database, from the R package FSAdata by "
         "D. Ogle (GPL-2 or later).",
+    ),
+    "sockeye": _Source(
+        "brendanmichaelconnors/sockeye-climate-competition",
+        "64911cdfe216b3328c72c561dcd1d78bfd215ab9",
+        {"data/master_brood_table.csv": "92d22abddb8bb646be2667708354e72626f09904e631e9c99e3910535da6efb5"},
+        _sockeye,
+        "Brood tables of sockeye salmon in Connors, Malick and others (2020), from that paper's repository "
+        "(MIT licence).",
     ),
     "trawl_fishery": _Source(
         "haddonm/MQMF",
