@@ -147,7 +147,7 @@ class Answers:
         return self._answer("probability_below", *arguments, resting_on=assumptions.FORECAST)
 
     def equilibrium(
-        self, *, covariates: Conditions = None, offspring: str = "median", boundary: bool = False
+        self, *, covariates: Conditions = None, offspring: str = "mean", boundary: bool = False
     ) -> xr.Dataset:
         """Draws of the equilibrium that holds every species, at the given values of the covariates.
 
@@ -165,7 +165,7 @@ class Answers:
             that are `feasible` and, among those, each species' `median`, `lower` and `upper` and the shares that are
             `stable` and `neutral`. The abundances are NaN if under 5% of draws are feasible.
         """
-        results = for_populations(self._checked(assumptions.LONG_RUN), offspring)
+        results = for_populations(self._checked(assumptions.LONG_RUN), offspring, covariates)
         found = (results.problem.design.find("answers", "equilibrium") or equilibrium)(results, covariates, boundary)
         return Equilibrium.of(found, results.problem.data.species)
 
@@ -176,7 +176,7 @@ class Answers:
         germination: Rates = None,
         seed_survival: Rates = None,
         covariates: Conditions = None,
-        offspring: str = "median",
+        offspring: str = "mean",
         prob: float = 0.9,
         fluctuating: bool = False,
         duration: float | None = None,
@@ -191,8 +191,8 @@ class Answers:
             name of a column; or a dict of those by species. A column of a `fluctuating` table gives each year's share.
         covariates : dict or DataFrame, optional
             The values to ask about. With `fluctuating`, a row for each year that may occur.
-        offspring : {"median", "mean"}
-            Which sets growth, for offspring or recruits with lognormal errors. The fit describes the median.
+        offspring : {"mean", "median"}
+            Which sets growth. They differ for offspring or recruits with lognormal errors or extra zeros.
         prob : float
             The probability of the intervals.
         fluctuating : bool
@@ -210,7 +210,7 @@ class Answers:
             rates; and `measured`, which is False where the data lack one of the pair's coefficients. If `fluctuating`,
             the niche difference and fitness ratio are NaN, and the rates gain intervals and a `simulation_error`.
         """
-        results = for_populations(self._checked(assumptions.LONG_RUN), offspring)
+        results = for_populations(self._checked(assumptions.LONG_RUN), offspring, covariates)
         return coexistence.coexistence(
             results, germination, seed_survival, covariates, prob, fluctuating, duration, seed
         )
@@ -223,7 +223,7 @@ class Answers:
         germination: Rates = None,
         seed_survival: Rates = None,
         covariates: Conditions = None,
-        offspring: str = "median",
+        offspring: str = "mean",
         seed: int | None = None,
     ) -> pd.DataFrame:
         """The probability that each set of species is feasible, and that assembly can end there.
@@ -242,7 +242,7 @@ class Answers:
             `end_state` (it is permanent, and no other species can invade), `undecided` (it may be), `stable` (its
             equilibrium withstands small disturbances and rare invaders) and `unbounded`; and `measured`.
         """
-        results = for_populations(self._checked(assumptions.LONG_RUN), offspring)
+        results = for_populations(self._checked(assumptions.LONG_RUN), offspring, covariates)
         return assembly.assembly(results, species, germination, seed_survival, covariates, seed)
 
     def period(self, *, covariates: Conditions = None) -> xr.Dataset:
@@ -265,7 +265,7 @@ class Answers:
         Parameters
         ----------
         covariates, offspring, prob
-            As in `coexistence`.
+            As in `coexistence`, but by default for median recruits, as most published reference points are.
         draws : bool
             Return a row for each draw, and a column for each quantity.
 
@@ -274,7 +274,8 @@ class Answers:
         pandas.DataFrame
             As `summary`, with the rows `msy`, `stock_msy` and `rate_msy`: the yield over the stock or, for recruits and
             offspring, its share of them. With removals, each series has its last year's `stock_status` (over
-            `stock_msy`), `rate_status` (over `rate_msy`) and `share_of_capacity`.
+            `stock_msy`), `rate_status` (over `rate_msy`) and `share_of_capacity`. For the recruits of several stocks,
+            the first three are the median over the stocks, and each one's follow, as in `stock_msy[Chilko]`.
         """
         return self._answer("reference_points", covariates, offspring, prob, draws, resting_on=assumptions.LONG_RUN)
 

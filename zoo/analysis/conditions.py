@@ -1,6 +1,7 @@
 """The growth parameters under given conditions, and for some of the species."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,14 +13,20 @@ from zoo.data.groupings import MARK, level_names, levels_in, name_of
 from zoo.errors import ZooError, listing, unknown, warn
 from zoo.growth.functions import own_parameters, shifted
 from zoo.inference.results import Results, elements
-from zoo.problem import Draws, Problem
+from zoo.problem import D, Draws, Problem
 from zoo.problem.effects import shift_by_draw
 
 Conditions: TypeAlias = Mapping[str, Any] | pd.DataFrame | None
 
 
 def baseline_of(problem: Problem) -> dict[str, Any]:
-    return {name: x for learned in problem.data.covariates.values() for name, x in learned.reference.items()}
+    """A column with a slope in one formula and a random effect in another has the baseline of its slope."""
+    baseline: dict[str, Any] = {}
+    for learned in problem.data.covariates.values():
+        for name, value in learned.reference.items():
+            if name not in baseline or name not in learned.only_grouped:
+                baseline[name] = value
+    return baseline
 
 
 def refuse_strangers(problem: Problem, names: Iterable[str]) -> None:
@@ -31,11 +38,15 @@ def refuse_strangers(problem: Problem, names: Iterable[str]) -> None:
             raise unknown("covariate", name, baseline)
 
 
-def condition_table(problem: Problem, conditions: Conditions, rows: int) -> Table:
-    """The covariates that a user gave, each with one value or one for every row."""
+def as_mapping(conditions: Conditions) -> dict[str, Any]:
     if not isinstance(conditions, Mapping | pd.DataFrame | None):
         raise ZooError('covariates= takes each covariate\'s value, as in covariates={"salinity": 0.8}.')
-    given = {} if conditions is None else {str(name): conditions[name] for name in conditions}
+    return {} if conditions is None else {str(name): conditions[name] for name in conditions}
+
+
+def condition_table(problem: Problem, conditions: Conditions, rows: int) -> Table:
+    """The covariates that a user gave, each with one value or one for every row."""
+    given = as_mapping(conditions)
     refuse_strangers(problem, given)
     for name, value in given.items():
         if np.size(value) not in (1, rows):
@@ -104,9 +115,28 @@ def among(parameters: Draws, species: list[int]) -> Draws:
     return {name: x[:, :, species] if x.ndim > 2 else x for name, x in rows.items()}
 
 
-def for_populations(results: Results, offspring: str) -> Results:
+def _with_sigma_at(results: Results[D], conditions: Conditions) -> Results[D]:
+    """Results whose `sigma` is that under the conditions. Over several rows of them, it has their mean variance."""
+    learned = results.problem.data.noise_covariates.get("sigma")
+    if learned is None:
+        return results
+    given = {name: np.ravel(x) for name, x in as_mapping(conditions).items() if name in learned.reference}
+    if not given:
+        return results
+    rows = max(len(x) for x in given.values())
+    columns = learned.reference | {name: np.resize(x, rows) for name, x in given.items()}
+    offsets = learned.offsets(Table(pd.DataFrame(columns, range(rows)), "covariates="))
+    factor = np.sqrt(np.exp(2 * shift_by_draw("sigma", results.pooled(), offsets)).mean(axis=1))
+    sigma = results.draws["sigma"]
+    return replace(results, draws=results.draws | {"sigma": sigma * factor.reshape(sigma.shape)})
+
+
+def for_populations(results: Results[D], offspring: str, conditions: Conditions = None) -> Results[D]:
+    """Results whose growth is that of the "median" or the "mean" offspring, which may depend on the `conditions`."""
     if offspring not in ("median", "mean"):
         raise unknown("choice of offspring", offspring, ("median", "mean"))
+    if offspring == "mean" and not results.problem.design.serial:
+        results = _with_sigma_at(results, conditions)
     return results.problem.design.growing(results, offspring)
 
 

@@ -29,10 +29,10 @@ def assembly(
     germination: Rates = None,
     seed_survival: Rates = None,
     covariates: Conditions = None,
-    offspring: str = "median",
+    offspring: str = "mean",
 ) -> str:
     table = analysis.assembly(
-        for_populations(results, offspring), species, germination, seed_survival, covariates, None
+        for_populations(results, offspring, covariates), species, germination, seed_survival, covariates, None
     )
     names = [name for name in results.problem.data.species if any(name in own for own in table.species)]
     possible = table.assign(most=table.end_state + table.undecided)

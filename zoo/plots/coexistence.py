@@ -54,13 +54,13 @@ def coexistence(
     germination: Rates = None,
     seed_survival: Rates = None,
     covariates: Conditions = None,
-    offspring: str = "median",
+    offspring: str = "mean",
     species: Names = None,
     prob: float = 0.9,
 ) -> str:
     """Of `species`, the pairs among several, or every pair that one is in."""
     data, shown = results.problem.data, set(chosen("species", species, results.problem.data.species))
-    everyone = pairs(for_populations(results, offspring), germination, seed_survival, covariates)
+    everyone = pairs(for_populations(results, offspring, covariates), germination, seed_survival, covariates)
     everyone = [pair for pair in everyone if len({pair.a, pair.b} & shown) == min(len(shown), 2)]
     placed = [pair for pair in everyone if np.isfinite(pair.fitness_ratio).mean() > 0.5]
     ax, meets, few = panel((6.4, 4.8)), data.meets, len(placed) <= _FEW

@@ -175,8 +175,7 @@ def probability_below(
 
 
 def growing(results: Results, offspring: str) -> Results:
-    if offspring == "mean":
-        warn('offspring="mean" is for offspring or recruits, and changes nothing in censuses. Leave it out.')
+    """Censuses measure the population's own growth, so the choice changes nothing."""
     return results
 
 
