@@ -1,12 +1,13 @@
 """Reference points for a harvest, and what must be said beside them."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from zoo.analysis.conditions import for_populations
+from zoo.analysis.conditions import Conditions, for_populations
 from zoo.analysis.derived import quantiles, summary_of
 from zoo.analysis.yields import Peak
 from zoo.errors import ZooError, listing, warn
@@ -50,36 +51,38 @@ def refuse_several(problem: Problem, what: str = "Reference points are") -> None
         )
 
 
-def warn_of_share(marked: Sequence[np.ndarray], text: str, least: float = 0) -> None:
+def warn_of_share(marked: Sequence[np.ndarray], text: str, least: float = 0, each: str = "series") -> None:
     """`marked` has the draws of which the `text` is true, for each population."""
     shares = {float(own.mean()) for own in marked}
     if (share := max(shares)) > 0 and share >= least:
-        warn(f"In {percent(share)} of draws{', in the series with the most,' * (len(shares) > 1)} {text}")
+        where = f", in the {each} with the most," if len(shares) > 1 else ""
+        warn(f"In {percent(share)} of draws{where} {text}")
 
 
-def warn_of_peaks(peaks: Sequence[Peak]) -> None:
-    warn_of_share(
+def warn_of_peaks(peaks: Sequence[Peak], each: str = "series") -> None:
+    say = partial(warn_of_share, each=each)
+    say(
         [x.msy == 0 for x in peaks],
         "the population cannot replace itself at any size, so no harvest is sustainable. Those draws count as zero in "
         "msy, stock_msy and rate_msy. Report that share.",
     )
-    warn_of_share(
+    say(
         [x.stock == np.inf for x in peaks],
         "the surplus goes on rising with the stock, so it has no maximum. Those draws count as infinite in stock_msy; "
         "an infinite msy has no rate_msy, which is summarised over the rest. Report the median, the interval and that "
         "share, or give priors that rule out unregulated growth.",
     )
-    warn_of_share(
+    say(
         [(x.stock == 0) & (x.msy > 0) for x in peaks],
         "the surplus goes on rising as the stock vanishes, so it has no maximum. Those draws count as zero in "
         "stock_msy, and with their limits, which may be infinite, in msy and rate_msy. No closed population behaves "
         "so: for a harvest, fit a model in which a vanishing stock yields nothing, such as ricker.",
     )
-    warn_of_share(
+    say(
         [np.isnan(x.msy) for x in peaks],
         "growth is not defined at any stock, and the answer leaves those draws out. Check the fit's estimates.",
     )
-    warn_of_share(
+    say(
         [x.depensatory for x in peaks],
         "a sparse population grows too slowly to bear rate_msy (an Allee effect), so a stock that falls low enough "
         "collapses under it. Do not apply that rate to a depleted stock.",
@@ -87,22 +90,33 @@ def warn_of_peaks(peaks: Sequence[Peak]) -> None:
     )
 
 
+def is_extrapolated(found: Peak, seen: np.ndarray) -> bool:
+    stock = quantiles(found.stock, [0.5])[0]
+    return bool(0 < stock < seen.min() / _BEYOND or seen.max() * _BEYOND < stock < np.inf)
+
+
 def warn_of_extrapolation(peaks: Sequence[Peak], seen: np.ndarray) -> None:
-    stocks, low, high = [quantiles(x.stock, [0.5])[0] for x in peaks], seen.min(), seen.max()
-    if far := [x for x in stocks if 0 < x < low / _BEYOND or high * _BEYOND < x < np.inf]:
+    far = [quantiles(found.stock, [0.5])[0] for found in peaks if is_extrapolated(found, seen)]
+    if far:
         warn(
-            f"The stock at MSY, about {far[0]:.3g}, lies well outside the stocks on record ({low:.3g} to {high:.3g}), "
-            "so it rests on the model's shape, which the data cannot check there. Compare a model of another shape."
+            f"The stock at MSY, about {far[0]:.3g}, lies well outside the stocks on record ({seen.min():.3g} to "
+            f"{seen.max():.3g}), so it rests on the model's shape, which the data cannot check there. Compare a model "
+            "of another shape."
         )
 
 
 def reference_table(
-    results: Results, compute: Callable[[Results[Any]], pd.DataFrame], offspring: str, prob: float, draws: bool
+    results: Results,
+    compute: Callable[[Results[Any]], pd.DataFrame],
+    offspring: str,
+    prob: float,
+    draws: bool,
+    conditions: Conditions = None,
 ) -> pd.DataFrame:
     """What `compute` gives for each draw, or its summary."""
     refuse_several(results.problem)
 
     def for_offspring(own: Results) -> pd.DataFrame:
-        return compute(for_populations(own, offspring))
+        return compute(for_populations(own, offspring, conditions))
 
     return for_offspring(results).rename_axis("draw") if draws else summary_of(results, for_offspring, prob)

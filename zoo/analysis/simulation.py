@@ -165,7 +165,7 @@ def stage(entry: Entry, table: Table | None, params: Mapping[str, Any], options:
     frame, roles, design = _with_responses(entry, table, options, species)
     options = implied_options(entry, options, params).model_copy(update={"columns": roles})
     options = _as_simulated(entry, design, options, params)
-    problem = prepare(entry, Table(frame, table.source), options)
+    problem = prepare(entry, Table(frame, table.source), options, bare=True)
     return problem, _true_values(problem, params)
 
 

@@ -47,6 +47,7 @@ def _level_effects(blueprint: Blueprint, name: str) -> Any:
     spread, offsets = blueprint.parameter(quantity.name), data.every_offset[name]
     sizes = [len(own) for own in data.every_formula[name].levels.values()]
     rows = np.split(offsets.to_numpy()[:, count_terms(offsets) :].sum(axis=0), np.cumsum(sizes)[:-1])
+    centres = [data.every_formula[name].centres.get(grouping, 0.0) for grouping in data.every_formula[name].levels]
     blocks: list[list[Any]] = [[] for _ in sizes]
     for at, scale in np.ndenumerate(quantity.scale):
         label = effects_name(name, at)
@@ -54,7 +55,9 @@ def _level_effects(blueprint: Blueprint, name: str) -> Any:
         if are_sheared(blueprint.problem, name):
             blocks[at[0]].append(spread[at] * blueprint.standard(pm.Normal, f"{label}_z", len(information)))
         else:
-            blocks[at[0]].append(blueprint.random_effects(label, constant(0.0), spread[at], information))
+            effects = blueprint.random_effects(label, constant(0.0), spread[at], information)
+            centre = centres[at[0]]
+            blocks[at[0]].append(effects + constant(centre) if np.any(centre) else effects)
     effects = pt.concatenate([pt.stack(own, axis=1) for own in blocks])
     effects = effects if quantity.dims[1:] else effects[:, 0]
     return blueprint.keep(f"{name}_effect", effects, (f"{name}_level", *quantity.dims[1:]))

@@ -76,7 +76,7 @@ def calibrate(
 
     # One simulation gives the scales of any default priors that stay.
     pilot = simulated(0)
-    ordinary = prepare(entry, Table(pilot, "The design"), settled)
+    ordinary = prepare(entry, Table(pilot, "The design"), settled, bare=True)
     problem = with_stated_prior(ordinary, truth)
     draw, known = prior_sampler(problem)
     prior = completed(problem, draw(np.random.default_rng(seed), CANDIDATES), 1)

@@ -77,7 +77,7 @@ class Covariates:
     """A formula, with the categories and centres of the data that it was first applied to.
 
     `reference` gives each column's baseline: its mean, or its first category. `levels` are those of the random
-    effects, none of which applies at the baseline.
+    effects, none of which applies at the baseline. Their priors are centred on zero, or on a grouping's `centres`.
     """
 
     formula: Formula
@@ -85,6 +85,7 @@ class Covariates:
     moments: Moments
     reference: dict[str, Any]
     levels: dict[Grouping, tuple[str, ...]] = field(default_factory=dict)
+    centres: dict[Grouping, np.ndarray] = field(default_factory=dict)
 
     @property
     def only_grouped(self) -> set[str]:

@@ -26,6 +26,12 @@ def name_of(grouping: Grouping) -> str:
     return ":".join(grouping)
 
 
+def random_effect(columns: list[str]) -> str:
+    """The term for the levels that these columns name together."""
+    names = [name if name.isidentifier() else f"`{name}`" for name in columns]
+    return f"(1 | {':'.join(names)})"
+
+
 def _nested(text: str) -> list[Grouping]:
     """ "a/b" is a, and b within a."""
     if not re.fullmatch(rf"\s*(?:{_NAME})(?:\s*[:/]\s*(?:{_NAME}))*\s*", text):

@@ -12,7 +12,7 @@ from zoo.inference.results import Results
 
 Names = str | Sequence[str] | None
 _OF_EVERY_KIND = ("ax", "figsize", "highlight")
-_CHOOSERS = ("species", "series", "parameters", "parameter", "assumption")
+_CHOOSERS = ("stocks", "species", "series", "parameters", "parameter", "assumption")
 # The last figure's fit, kind, options and caption, so that asking for its caption does not draw it again.
 _last: list[Any] = []
 

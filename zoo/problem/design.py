@@ -108,6 +108,10 @@ class Design:
     def assign(self, table: Table, entry: Entry, layout: Layout, given: Roles, free: list[str]) -> Reading:
         """Fill one layout from the free columns, or raise `UnsettledError`."""
 
+    @_in("defaults", lambda table, entry, options, *given: options)
+    def usual_options(self, table: Table, entry: Entry, options: Options, mle: bool, remarks: Remarks) -> Options:
+        """The options, whose `columns` are settled, with any roles, formulas and parts that this table calls for."""
+
     @_in("data")
     def read(
         self, table: Table, entry: Entry, roles: Roles, options: Options, formulas: Formulas, remarks: Remarks
@@ -187,7 +191,7 @@ class Design:
         """A finding on each assumption, or None where the data are too few to check it."""
 
     @_in("answers")
-    def growing(self, results: Results, offspring: str) -> Results:
+    def growing(self, results: Results[Any], offspring: str) -> Results[Any]:
         """Results whose growth is that of the "median" or the "mean" offspring."""
 
     @_in("answers")

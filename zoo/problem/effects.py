@@ -31,6 +31,17 @@ def formula_quantities(data: Data, name: str, dims: tuple[str, ...], size: Any, 
     return found
 
 
+def treatments_in(offsets: pd.DataFrame) -> np.ndarray | None:
+    """(treatment, term): the terms' values, if they give each of a few treatments a value of its own; or else None."""
+    count = count_terms(offsets)
+    if not count:
+        return None
+    distinct = offsets.iloc[:, :count].drop_duplicates().to_numpy()
+    if len(distinct) != count + 1:
+        return None
+    return distinct[np.argsort(abs(distinct).sum(axis=1), kind="stable")]
+
+
 def _slopes(name: str, values: Mapping[str, Any]) -> Any:
     return values.get(f"{name}_pair_slope", values[f"{name}_slope"])
 
@@ -77,17 +88,24 @@ def shift_by_draw(name: str, draws: Mapping[str, np.ndarray], offsets: pd.DataFr
     return np.swapaxes(np.asarray(shift), 0, 1)
 
 
-def _fresh(spreads: np.ndarray, counts: Iterable[int], rng: np.random.Generator) -> list[np.ndarray]:
-    """For each grouping, the effects of so many new levels."""
-    each = zip(np.swapaxes(spreads, 0, 1), counts, strict=True)
-    return [own[:, None] * rng.normal(size=(len(own), count, *own.shape[1:])) for own, count in each]
+def _fresh(
+    learned: Covariates, spreads: np.ndarray, counts: Iterable[int], rng: np.random.Generator
+) -> list[np.ndarray]:
+    """For each grouping, the effects of so many new levels. Where levels have centres, a new one may have any."""
+    made = []
+    for grouping, spread, count in zip(learned.levels, np.swapaxes(spreads, 0, 1), counts, strict=True):
+        effects = spread[:, None] * rng.normal(size=(len(spread), count, *spread.shape[1:]))
+        if grouping in learned.centres:
+            effects += rng.choice(learned.centres[grouping], effects.shape)
+        made.append(effects)
+    return made
 
 
 def with_effects(data: Data, draws: dict[str, np.ndarray], rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Draws of the parameters, with effects for the levels wherever they have none."""
     for name, learned in data.every_formula.items():
         if learned.levels and f"{name}_effect" not in draws:
-            made = _fresh(draws[f"{name}_sd"], map(len, learned.levels.values()), rng)
+            made = _fresh(learned, draws[f"{name}_sd"], map(len, learned.levels.values()), rng)
             draws = draws | {f"{name}_effect": np.concatenate(made, axis=1)}
     return draws
 
@@ -106,7 +124,7 @@ def with_new_levels(
         if levels:
             before = [len(own) for own in learned.levels.values()]
             old = np.split(draws[f"{name}_effect"], np.cumsum(before)[:-1], axis=1)
-            new = _fresh(draws[f"{name}_sd"], np.subtract([len(own) for own in levels.values()], before), rng)
+            new = _fresh(learned, draws[f"{name}_sd"], np.subtract([len(own) for own in levels.values()], before), rng)
             draws[f"{name}_effect"] = np.concatenate([x for pair in zip(old, new, strict=True) for x in pair], axis=1)
         return replace(learned, levels=levels)
 
@@ -121,6 +139,8 @@ def with_new_levels(
 def described(name: str, learned: Covariates, logged: bool) -> dict[str, str]:
     """What each variable that a parameter's formula adds stands for."""
     moved, among = "log " * logged + name, " and ".join(map(name_of, learned.levels))
+    if learned.centres:
+        among += ", beyond what their sizes explain"
     return {
         f"{name}_slope": f"change in {moved} with each covariate",
         f"{name}_pair_slope": f"change in {moved} of one pair with each covariate",

@@ -204,17 +204,23 @@ def _posed(
     return Problem(entry, design, asked, options, table, data, quantities, scales, mle, remarks)
 
 
-def _prepare(entry: Entry, table: Table, options: Options, mle: bool) -> tuple[Problem, Reading]:
+def _prepare(entry: Entry, table: Table, asked: Options, mle: bool, bare: bool = False) -> tuple[Problem, Reading]:
+    options = asked
     _refuse_foreign_options(entry, options)
     if table.frame.empty:
         raise ZooError(f"{table.source} has no rows. Check the file, and any filter that made this table.")
-    formulas = {name: parse_formula(text) for name, text in options.covariates.items()}
-    reading = find_columns(table, entry, options.columns, [c for f in formulas.values() for c in f.columns])
+    reserved = [column for text in options.covariates.values() for column in parse_formula(text).columns]
+    reading = find_columns(table, entry, options.columns, reserved)
     design, remarks = design_named(reading.design), Remarks()
     for name in (name for name in _foreign([design]) if options.is_set(name)):
         owner = next(own for own in designs_of(entry) if name in own.options)
         message = f"{name}= is for {owner.words.title}, not {design.name} data. Leave it out."
         raise InapplicableError(message, option=name)
+    if not bare:
+        usual = design.usual_options(table, entry, asked.model_copy(update={"columns": reading.roles}), mle, remarks)
+        reading = replace(reading, roles=usual.columns)
+        options = usual.model_copy(update={"columns": asked.columns})
+    formulas = {name: parse_formula(text) for name, text in options.covariates.items()}
     data = _read(design, table, entry, reading.roles, options, formulas, remarks)
     reading = replace(reading, roles=data.roles)
     remarks.notes.insert(0, f"Read as {design.name} data, with columns={reading.roles!r}.")
@@ -226,10 +232,10 @@ def _prepare(entry: Entry, table: Table, options: Options, mle: bool) -> tuple[P
     settled["observation"] = settled_family(entry, family, options, table, data, remarks)
     settled["pair_slopes"] = _pair_slopes(entry, options, data, mle)
     settled["interactions"] = _structure(entry, options, data, mle, remarks)
-    problem = _posed(entry, design, options, options.model_copy(update=settled), table, data, mle, remarks)
+    problem = _posed(entry, design, asked, options.model_copy(update=settled), table, data, mle, remarks)
     if mle:  # Only now that they have been checked.
         settled["priors"] = _likelihood_priors(problem.options, remarks)
-        problem = _posed(entry, design, options, options.model_copy(update=settled), table, data, mle, remarks)
+        problem = _posed(entry, design, asked, options.model_copy(update=settled), table, data, mle, remarks)
     _refuse_degenerate(problem)
     confirm_zeros(problem)
     _remark_on_design(problem)
@@ -237,9 +243,12 @@ def _prepare(entry: Entry, table: Table, options: Options, mle: bool) -> tuple[P
     return problem, reading
 
 
-def prepare(entry: Entry, table: Table, options: Options) -> Problem:
-    """The problem of a table that the zoo made itself, with every option settled."""
-    return _prepare(entry, table, options, False)[0]
+def prepare(entry: Entry, table: Table, options: Options, bare: bool = False) -> Problem:
+    """The problem of a table that the zoo made itself, with every option settled.
+
+    A `bare` one lacks the parts that a fit adds unasked, for which a simulation has no values.
+    """
+    return _prepare(entry, table, options, False, bare)[0]
 
 
 def prepare_users(entry: Entry, table: Table, options: Options, maximum_likelihood: bool = False) -> Problem:

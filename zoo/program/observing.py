@@ -55,3 +55,19 @@ def observe(script: Script, name: str, spread: str, shape: Any = -1, mean: str =
         f"recorded = np.where({name} > 0, {name}, {limit})",
         f'pm.Potential("observed", pt.where({name} > 0, pm.logp(law, recorded), pm.logcdf(law, recorded)))',
     )
+
+
+def observe_in_runs(script: Script, name: str, spread: str) -> None:
+    """Lognormal errors that follow a first-order autoregression, whose standard deviation stays `spread`."""
+    links = script.problem.links
+    script.array("before", np.maximum(links.before, 0), "The row of the year class before, in the same stock.")
+    script.array("gap", links.steps, "The steps since that year class, or 0 where there is none.")
+    rho = parameter(script, "rho")
+    script.say("Each error carries on a share of the one before.")
+    script.add(
+        f"error = (np.log({name}) - pt.log(expected)) / {spread}",
+        f"memory = {rho} ** np.maximum(gap, 1) * (gap > 0)",
+        f"carried = expected * pt.exp(memory * {spread} * error[before])",
+        f"innovation = {spread} * pt.sqrt(1 - memory**2)",
+    )
+    observe(script, name, "innovation", mean="carried")

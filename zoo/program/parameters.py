@@ -129,7 +129,8 @@ def growth_parameters(script: Script, growth: Copy, typical: np.ndarray) -> None
 
 
 def _level_effects(script: Script, name: str, marks: np.ndarray, own: str | None) -> list[str]:
-    sizes = [len(levels) for levels in script.problem.data.covariates[name].levels.values()]
+    learned = script.problem.data.every_formula[name]
+    sizes = [len(levels) for levels in learned.levels.values()]
     quantity, terms = script.problem.quantities[f"{name}_sd"], []
     dims = (f"{name}_level", *quantity.dims[1:])
     script.say(f"The random effects on {name}, as their spread times standard normals.")
@@ -137,7 +138,12 @@ def _level_effects(script: Script, name: str, marks: np.ndarray, own: str | None
     if len(sizes) > 1:
         spread += f"[np.repeat(np.arange({len(sizes)}), {sizes})]"
     script.add(f'{name}_z = pm.Normal("{name}_z"{script.dims(dims)})')
-    script.keep(f"{name}_effect", f"{spread} * {name}_z", dims)
+    effects = f"{spread} * {name}_z"
+    if learned.centres:
+        centres = [learned.centres.get(grouping, np.zeros(len(own))) for grouping, own in learned.levels.items()]
+        meaning = f"What each level's largest size leads one to expect of its effect on {name}."
+        effects += f" + {script.array(f'{name}_centre', np.concatenate(centres), meaning, _SCALE_DIGITS)}"
+    script.keep(f"{name}_effect", effects, dims)
     for i, block in enumerate(np.split(marks, np.cumsum(sizes)[:-1], axis=1)):
         if not (block.sum(axis=1) == 1).all() or not np.isin(block, (0, 1)).all():
             script.refuse(f"a random effect on {name} where a row or a step has no single level")
@@ -153,9 +159,9 @@ def under_covariates(script: Script, name: str, rows: Any = slice(None), focal: 
     ndim = len(problem.axes.shown(problem.quantities[name].dims))
     own = focal if ndim else None
     value = identifier(name) + f"[{own}]" * bool(own)
-    if name not in problem.data.offsets:
+    if name not in problem.data.every_offset:
         return value
-    offsets, terms = problem.data.offsets[name], []
+    offsets, terms = problem.data.every_offset[name], []
     count, columns = count_terms(offsets), offsets.to_numpy()[rows]
     if count:
         meaning = f"The covariates of {name}, as distances from their baseline. Their names are in coords."
@@ -168,7 +174,7 @@ def under_covariates(script: Script, name: str, rows: Any = slice(None), focal: 
     if not terms:
         return value
     shift, widened = " + ".join(terms), "[..., None]" * (ndim > 1)
-    if problem.entry.parameters[name].support == "positive":
+    if name in problem.data.noise_offsets or problem.entry.parameters[name].support == "positive":
         script.add(f"{name}_each = {value} * pt.exp({shift}){widened}")
     else:
         script.add(f"{name}_each = {value} + ({shift}){widened}")

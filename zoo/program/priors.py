@@ -32,6 +32,7 @@ _MEANINGS = {
     "phi": "the larger it is, the less the extra scatter of the counts",
     "sigma_process": "standard deviation of the process noise, over one unit of time",
     "sigma_group": "standard deviation among groups, on a log scale",
+    "rho": "correlation between the errors of one year class and the next",
     "initial": "abundance at the start",
     "initial_share": "abundance at the start, as a share of the equilibrium",
     "history_share": "abundance one delay before the start, as a share of that at the start",

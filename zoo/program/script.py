@@ -57,8 +57,6 @@ class Script(Generic[D]):
             set(problem.data.roles) - {*problem.design.find("program", "ROLES"), *problem.entry.species.roles}
         ):
             self.refuse(f"a column with the role {role}")
-        for name in problem.data.noise_offsets:
-            self.refuse(f"covariates on {name}")
 
     def refuse(self, what: str) -> NoReturn:
         raise ZooError(
@@ -138,6 +136,9 @@ class Script(Generic[D]):
 
     def text(self) -> str:
         entry = self.problem.entry
+        for name in self.problem.data.noise_offsets:
+            if not {f"{name}_slope", f"{name}_sd"} & self.declared:
+                self.refuse(f"covariates on {name}")
         for name in sorted(set(self.problem.quantities) - self.declared):
             self.refuse(f"a model with the parameter {name}")
         if not self.reported:

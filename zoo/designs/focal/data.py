@@ -122,7 +122,7 @@ def read(
     every = table.levels(roles["focal"]) if "focal" in roles else (UNNAMED,)
     crowding, missing = _crowding(table, roles, every, kind.DENSITY)
     missing[response] = np.isnan(observed)
-    for role in {"focal", "group", "effort", "time"} & set(roles):
+    for role in {"focal", "group", "effort", "time", "population"} & set(roles):
         missing[header(roles[role])] = table.missing(roles[role])
     for formula in formulas.values():
         missing |= formula.missing(table)

@@ -32,13 +32,15 @@ from zoo.plots.treatments import (
 _POINTS = 60
 
 
-def _curve(data: FocalData, species: int, density: np.ndarray, effort: np.ndarray, values: dict[str, Any]) -> FocalData:
+def curve_rows(
+    data: FocalData, species: int, density: np.ndarray, effort: np.ndarray, values: dict[str, Any]
+) -> FocalData:
     """Rows along a curve, in a typical group. The covariates have these `values`, or else their baseline."""
-    table = Table(pd.DataFrame(baseline(data) | values, range(_POINTS)))
+    table = Table(pd.DataFrame(baseline(data) | values, range(len(density))))
     offsets, noise = (
         {name: x.offsets(table) for name, x in own.items()} for own in (data.covariates, data.noise_covariates)
     )
-    rows: dict[str, Any] = {"observed_species": np.full(_POINTS, species), "density": density, "effort": effort}
+    rows: dict[str, Any] = {"observed_species": np.full(len(density), species), "density": density, "effort": effort}
     return replace(data, **rows, offsets=offsets, noise_offsets=noise)
 
 
@@ -61,9 +63,12 @@ def curves(results: FocalResults, species: Names, prob: float, total: bool) -> s
                 continue
             x = max(crowding[own].max(), 1e-9) * np.linspace(0.03 * total, 1, _POINTS) ** 2
             along = (i, np.outer(x, mix), typical * x**total)
-            expected, made = problem.design.expected(problem.entry, draws, _curve(data, *along, treatment.values)), None
+            expected, made = (
+                problem.design.expected(problem.entry, draws, curve_rows(data, *along, treatment.values)),
+                None,
+            )
             if with_new:
-                new = _curve(wider, *along, treatment.values | fresh)
+                new = curve_rows(wider, *along, treatment.values | fresh)
                 centres = (
                     problem.design.expected(problem.entry, many, new) if fresh else np.repeat(expected, REPEATS, 0)
                 )

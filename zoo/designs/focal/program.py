@@ -5,13 +5,16 @@ import numpy as np
 from zoo.designs.focal.data import FocalData
 from zoo.growth.functions import growth_function, own_parameters
 from zoo.program.functions import copy_function
-from zoo.program.observing import dispersion, observe
+from zoo.program.observing import dispersion, observe, observe_in_runs
 from zoo.program.parameters import growth_parameters, under_covariates
 from zoo.program.priors import parameter
 from zoo.program.script import Script
 
-WRITTEN = ()
-ROLES = ("offspring", "density", "focal", "neighbor", "neighbors", "group", "effort", "recruits", "stock", "time")
+WRITTEN = ("autocorrelation",)
+ROLES = (
+    *("offspring", "density", "focal", "neighbor", "neighbors", "group", "effort"),
+    *("recruits", "stock", "time", "population"),
+)
 
 
 def write(script: Script[FocalData]) -> None:
@@ -35,6 +38,8 @@ def write(script: Script[FocalData]) -> None:
         name: under_covariates(script, name, focal=focal) for name in own_parameters(problem.entry, problem.quantities)
     }
     spread = dispersion(script)
+    if spread:
+        spread = under_covariates(script, spread, focal=focal)
     factors = [growth(**rows, n=density, previous=density)]
     if "n" not in growth.arguments or not np.all(data.effort == 1):
         alike = width == 1 and (data.effort == data.density[:, 0]).all()
@@ -49,4 +54,7 @@ def write(script: Script[FocalData]) -> None:
 
     script.say(f"The {data.RESPONSE} scatter around what the model expects.", apart=True)
     script.add(f"expected = {' * '.join(factors)}")
-    observe(script, response, spread + "[focal]" * bool(focal))
+    if problem.in_runs:
+        observe_in_runs(script, response, spread)
+    else:
+        observe(script, response, spread)

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from zoo.data import Formulas, Remarks, Roles, Table, headers, read_times, used_by
+from zoo.data import Formulas, Remarks, Roles, Table, headers, names_in, read_times, used_by
 from zoo.data.clock import NEAR
+from zoo.data.naming import holds_years
 from zoo.designs.focal import data as focal
+from zoo.designs.stock_recruit.roles import stock_key
 from zoo.errors import ZooError
 from zoo.problem import Options
 from zoo.registry import Entry
@@ -28,9 +30,18 @@ class StockData(focal.FocalData):
 
 
 def time_column(table: Table, roles: Roles) -> str | None:
-    """The one that has the role or, failing that, the first spare one whose header names a time."""
+    """The one that has the role or, failing that, the first spare one whose header names a time, or a brood year."""
     spare = [name for name in table.frame if name not in used_by(roles)]
-    return roles.get("time") or next(iter(headers.named("time", spare)), None)
+    years = [name for name in spare if headers.hints_at("time", name) and holds_years(table, name)]
+    return roles.get("time") or next(iter([*headers.named("time", spare), *years]), None)
+
+
+def chains(table: Table, data: focal.FocalData) -> np.ndarray:
+    """For each observation, a number for the stock within which year classes follow one another."""
+    if "population" not in data.roles:
+        return data.group
+    kept = table.part(data.row)
+    return kept.positions(data.roles["population"], kept.levels(data.roles["population"]))
 
 
 def times_of(table: Table, column: str) -> np.ndarray:
@@ -74,6 +85,27 @@ def repeats(order: np.ndarray) -> np.ndarray:
     return pd.DataFrame(order).duplicated(keep=False).to_numpy()
 
 
+def _scaled_to_stocks(table: Table, entry: Entry, data: focal.FocalData) -> focal.FocalData:
+    """Centre each stock's capacity on its own largest size, so that stocks pool only how full they were.
+
+    Sizes differ by orders of magnitude, and a small stock with weak data would otherwise drift toward the large ones.
+    """
+    kept = table.part(data.row)
+    key = stock_key(kept, data.roles)
+    if key is None:
+        return data
+    grouping = tuple(names_in(key))
+    covariates = dict(data.covariates)
+    for name, learned in data.covariates.items():
+        parameter = entry.parameters[name]
+        power = parameter.unit.get("abundance", 0) + parameter.unit.get("neighbor", 0)
+        if grouping in learned.levels and power and parameter.support == "positive":
+            stocks = kept.positions(key, learned.levels[grouping])
+            sizes = np.log(pd.Series(data.density[:, 0]).groupby(stocks).max().to_numpy())
+            covariates[name] = replace(learned, centres={grouping: power * (sizes - sizes.mean())})
+    return replace(data, covariates=covariates)
+
+
 def read(
     table: Table, entry: Entry, roles: Roles, options: Options, formulas: Formulas, remarks: Remarks
 ) -> focal.FocalData:
@@ -87,13 +119,15 @@ def read(
     data = focal.read(table, entry, roles, options, formulas, remarks, StockData)
     fix = "A stock of zero has no recruits in these models. Correct or remove those rows."
     table.refuse(roles["stock"], table.marks(data.row[data.density[:, 0] == 0]), "zero", fix)
+    data = _scaled_to_stocks(table, entry, data)
     if not options.autocorrelation:
         return data
     kept = table.part(data.row)
-    order = np.column_stack([data.group, steps_of(kept, roles["time"], data.group)]).astype(np.int64)
-    fix = "Under autocorrelation=True a stock has one row for each time. Give several stocks' column the role group."
+    stocks = chains(table, data)
+    order = np.column_stack([stocks, steps_of(kept, roles["time"], stocks)]).astype(np.int64)
+    fix = "Under autocorrelation=True a stock has one row for each time. Give the stocks' names the role population."
     kept.refuse(roles["time"], repeats(order), "at the same time as another", fix)
-    step = step_length(kept, roles["time"], data.group)
+    step = step_length(kept, roles["time"], stocks)
     if step != 1:
         unit = " days" if read_times(kept, roles["time"]).dtype.kind in "mM" else ""
         remarks.notes.append(

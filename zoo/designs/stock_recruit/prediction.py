@@ -19,13 +19,14 @@ def predict(problem: FocalProblem, draws: Draws, table: Table | None, noise: boo
     assert spread is not None
     fitted = problem.table.part(data.row)
     times, fitted_times = times_of(table, roles["time"]), times_of(fitted, roles["time"])
-    step = step_length(fitted, roles["time"], data.group)
-    named = table.has(roles.get("group"))
-    owners = table.positions(roles["group"], data.groups) if named else np.full(len(times), -1)
+    stocks = data.order[:, 0]
+    step = step_length(fitted, roles["time"], stocks)
+    key = roles.get("population") or roles.get("group")
+    owners = table.positions(key, fitted.levels(key)) if key and table.has(key) else np.full(len(times), -1)
     with np.errstate(divide="ignore"):
         errors = np.log(data.observed / problem.expected(draws)) / problem.dispersion(draws)
-    for owner in np.intersect1d(owners, data.group[data.observed > 0]):
-        last = np.argmax(np.where((data.group == owner) & (data.observed > 0), data.order[:, 1], -1))
+    for owner in np.intersect1d(owners, stocks[data.observed > 0]):
+        last = np.argmax(np.where((stocks == owner) & (data.observed > 0), data.order[:, 1], -1))
         ahead = np.round((times - fitted_times[last]) / step)
         later = (owners == owner) & (ahead > 0)
         memory = draws["rho"] ** ahead[later]

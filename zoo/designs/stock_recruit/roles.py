@@ -1,6 +1,6 @@
 """The one layout of stocks and recruits, and which column tells several stocks apart."""
 
-from zoo.data import Layout, Roles, Table, headers
+from zoo.data import Layout, Roles, Table, headers, names_in
 from zoo.data.naming import holds_years
 from zoo.registry import Entry
 
@@ -12,16 +12,29 @@ def layouts(entry: Entry, given: Roles) -> list[Layout]:
     return [("stock", "recruits")]
 
 
-def are_same_labels(table: Table, name: str, other: str) -> bool:
-    """Whether two columns part the rows in the same way."""
-    pairs = table.frame[[name, other]].drop_duplicates()
-    return len(pairs) == pairs[name].nunique(dropna=False) == pairs[other].nunique(dropna=False)
+def are_same_labels(table: Table, name: str, *others: str) -> bool:
+    """Whether a column parts the rows in the same way as the others do together."""
+    found = table.frame[[name, *others]].drop_duplicates()
+    return len(found) == found[name].nunique(dropna=False) == len(found[list(others)].drop_duplicates())
+
+
+def _is_time(table: Table, name: str) -> bool:
+    return headers.hints_at("time", name) or holds_years(table, name)
+
+
+def stock_key(table: Table, roles: Roles) -> str | list[str] | None:
+    """What names each row's stock: the role population or, failing that, groups that are not years."""
+    if "population" in roles:
+        return roles["population"]
+    if "group" in roles and not any(_is_time(table, name) for name in names_in(roles["group"])):
+        return roles["group"]
+    return None
 
 
 def stock_labels(table: Table, spare: list[str]) -> str | None:
     """The column that names several stocks: one that parts the rows of each year or, with no years, is headed so."""
     frame, spare = table.frame, spare[:_MOST_COLUMNS]
-    years = [name for name in frame if headers.hints_at("time", name) or holds_years(table, name)]
+    years = [name for name in frame if _is_time(table, name)]
     labels = [name for name in spare if name not in years and 1 < frame[name].nunique() <= len(frame) / _FEWEST_ROWS]
     headed = [name for name in labels if headers.hints_at("stock name", name) and not headers.is_environment(name)]
     headed = [

@@ -1,7 +1,6 @@
 """Which models suit recruits against their stock."""
 
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
@@ -25,8 +24,6 @@ from zoo.problem.leads import (
 from zoo.registry import Entry
 
 NEEDS = 'a row for each year class, with its parent "stock" and its "recruits"'
-# From this many stocks, their effects are pooled.
-_POOLED_FROM = 5
 
 
 def recognise(table: Table, options: Options) -> Recognition:
@@ -72,15 +69,9 @@ def advise(table: Table, roles: Roles, options: Options) -> Advice:
     if name is None or "group" in roles or options.covariates:
         return Advice(seen, leads, (note,))
     count = len(table.levels(name))
-    term = name if name.isidentifier() else f"`{name}`"
-    formula = f"~ (1 | {term})" if count >= _POOLED_FROM else f"~ C({term})"
-
-    def adapt(entry: Entry) -> dict[str, Any]:
-        return {"covariates": {key: formula for key, own in entry.parameters.items() if own.covariates}}
-
     apart = (
         f'"{name}" seems to name {count:,} stocks, so these calls give each its own curve. To fit each wholly apart, '
         f"use zoo.fit_many with by={literal(name)}."
     )
     leads = [replace(lead, why="a usual curve for each stock") for lead in (falling, level)]
-    return Advice(f"{seen}, of {count:,} stocks", leads, (note,), adapt, (apart,))
+    return Advice(f"{seen}, of {count:,} stocks", leads, (note, apart))
