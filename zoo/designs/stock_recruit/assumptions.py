@@ -11,7 +11,7 @@ from zoo.analysis.assumptions.remedies import in_formula, refit, with_term
 from zoo.analysis.assumptions.residuals import Residuals
 from zoo.designs.focal.assumptions import of_rows, residuals_of
 from zoo.designs.focal.data import FocalProblem, FocalResults
-from zoo.designs.stock_recruit.data import repeats, steps_of, time_column
+from zoo.designs.stock_recruit.data import chains, repeats, steps_of, time_column
 from zoo.errors import ZooError, held_warnings
 from zoo.problem import Rng
 from zoo.problem.remedies import Remedy
@@ -23,12 +23,13 @@ def _times(problem: FocalProblem, column: str | None) -> np.ndarray | None:
     if column is None:
         rises = np.sign(np.diff(data.density[:, 0]))
         return None if abs(rises.sum()) >= 0.8 * abs(rises).sum() else data.row.astype(float)
+    stocks = chains(problem.table, data)
     try:
         with held_warnings():
-            steps = steps_of(kept, column, data.group)
+            steps = steps_of(kept, column, stocks)
     except ZooError:
         return None
-    return None if np.isnan(steps).any() or repeats(np.column_stack([data.group, steps])).any() else steps
+    return None if np.isnan(steps).any() or repeats(np.column_stack([stocks, steps])).any() else steps
 
 
 def _remedy(problem: FocalProblem, column: str | None) -> Remedy:
@@ -47,7 +48,7 @@ def _remedy(problem: FocalProblem, column: str | None) -> Remedy:
 def _independence(problem: FocalProblem, residuals: Residuals, column: str | None) -> Finding | None:
     if (times := _times(problem, column)) is None:
         return None
-    stocks = problem.data.group[residuals.rows]
+    stocks = chains(problem.table, problem.data)[residuals.rows]
     order = np.lexsort((times[residuals.rows], stocks))
     what = "Recruitment's residuals" + (", in the order of the rows," if column is None else "")
     return independence(autocorrelations(residuals.z[:, order], stocks[order]), [_remedy(problem, column)], what)
