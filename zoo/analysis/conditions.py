@@ -104,7 +104,8 @@ def _moved(problem: Problem, draws: Draws, conditions: Conditions, rows: int) ->
             elif set(grouping) <= learned.only_grouped:
                 for level in levels_in(given, grouping):
                     known_name(f"level of {name_of(grouping)}", level, known)
-        moved = shifted(problem.entry, name, values[name][:, None], shift_by_draw(name, draws, offsets))
+        shift = shift_by_draw(name, draws, offsets)
+        moved = shifted(problem.entry, name, values[name][:, None], shift, learned.additive)
         values[name] = moved.reshape(-1, *moved.shape[2:])
     return values
 

@@ -65,6 +65,8 @@ def _level_effects(blueprint: Blueprint, name: str) -> Any:
 
 def formula_values(blueprint: Blueprint, name: str) -> dict[str, Any]:
     quantities, values = blueprint.problem.quantities, {}
+    if f"{name}_pair_slope" in blueprint.results:
+        return {key: blueprint.results[key][0] for key in (f"{name}_slope", f"{name}_pair_slope")}
     if f"{name}_slope" in quantities:
         values[f"{name}_slope"] = blueprint.parameter(f"{name}_slope")
     if f"{name}_pair_sd" in quantities:

@@ -78,6 +78,7 @@ class Covariates:
 
     `reference` gives each column's baseline: its mean, or its first category. `levels` are those of the random
     effects, none of which applies at the baseline. Their priors are centred on zero, or on a grouping's `centres`.
+    Slopes that are `additive` add to their parameter, even if it is usually moved on a log scale.
     """
 
     formula: Formula
@@ -86,6 +87,7 @@ class Covariates:
     reference: dict[str, Any]
     levels: dict[Grouping, tuple[str, ...]] = field(default_factory=dict)
     centres: dict[Grouping, np.ndarray] = field(default_factory=dict)
+    additive: bool = False
 
     @property
     def only_grouped(self) -> set[str]:

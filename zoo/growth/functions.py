@@ -113,10 +113,10 @@ def can_facilitate(entry: Entry) -> bool:
     return bool(np.isfinite(growth(entry, np.ones((1, width)), values)).all())
 
 
-def shifted(entry: Entry, name: str, value: Any, shift: Any) -> Any:
-    """A parameter moved by its covariates: on a log scale if it is positive."""
+def shifted(entry: Entry, name: str, value: Any, shift: Any, additive: bool = False) -> Any:
+    """A parameter moved by its covariates: on a log scale if it is positive, unless they are `additive`."""
     shift = shift[..., None] if shift.ndim < value.ndim else shift
-    return value * exp(shift) if entry.parameters[name].support == "positive" else value + shift
+    return value * exp(shift) if entry.parameters[name].support == "positive" and not additive else value + shift
 
 
 def one_draw(draws: Mapping[str, np.ndarray], index: int) -> dict[str, np.ndarray]:

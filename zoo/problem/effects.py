@@ -14,6 +14,9 @@ from zoo.growth.functions import Lift
 from zoo.problem.data import Data
 from zoo.problem.quantities import SUPPORTS, Quantity, make_quantity
 
+# More levels than this are likelier plots or years, which gain from pooling.
+MOST_TREATMENTS = 8
+
 
 def formula_quantities(data: Data, name: str, dims: tuple[str, ...], size: Any, by_pair: bool) -> list[Quantity]:
     """The slopes and spreads of a parameter with these `dims`. A large change in it is about `size`."""
@@ -37,7 +40,7 @@ def treatments_in(offsets: pd.DataFrame) -> np.ndarray | None:
     if not count:
         return None
     distinct = offsets.iloc[:, :count].drop_duplicates().to_numpy()
-    if len(distinct) != count + 1:
+    if len(distinct) != count + 1 or len(distinct) > MOST_TREATMENTS:
         return None
     return distinct[np.argsort(abs(distinct).sum(axis=1), kind="stable")]
 
@@ -138,7 +141,10 @@ def with_new_levels(
 
 def described(name: str, learned: Covariates, logged: bool) -> dict[str, str]:
     """What each variable that a parameter's formula adds stands for."""
-    moved, among = "log " * logged + name, " and ".join(map(name_of, learned.levels))
+    moved, among = (
+        f"log {name}" if logged and not learned.additive else name,
+        " and ".join(map(name_of, learned.levels)),
+    )
     if learned.centres:
         among += ", beyond what their sizes explain"
     return {

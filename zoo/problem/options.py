@@ -88,7 +88,7 @@ class Options(Record):
     autocorrelation: bool | None = None
     correlated_noise: Literal["series", "species", "both", False] | None = None
     stationary: bool | None = None
-    pair_slopes: bool | None = None
+    pair_slopes: bool | Literal["unpooled"] | None = None
     shared_error: bool = False
     replaced: bool = False
 

@@ -43,7 +43,8 @@ def growth_quantities(entry: Entry, options: Options, data: Data, scales: Scales
         if parameter.interaction and options.signs is not None:
             quantity = with_signs(quantity, options.signs, data.species)
         found.append(quantity)
-        if name in data.offsets:
+        # Between unpooled treatments, the slopes follow from each one's matrix.
+        if name in data.offsets and not (parameter.interaction and options.pair_slopes == "unpooled"):
             # A positive parameter is multiplied by exp(slope * x); any other has slope * x added.
             size = 1 if parameter.support == "positive" else scale
             by_pair = bool(options.pair_slopes) and parameter.interaction

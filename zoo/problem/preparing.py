@@ -17,6 +17,7 @@ from zoo.problem.columns import find_columns
 from zoo.problem.data import Data
 from zoo.problem.design import Design, design_named, designs_of
 from zoo.problem.doubts import review
+from zoo.problem.effects import treatments_in
 from zoo.problem.inapplicable import InapplicableError
 from zoo.problem.observation import asked_family, confirm_zeros, dispersions_of, families_of, settled_family
 from zoo.problem.options import Options
@@ -76,7 +77,19 @@ def _read(
     return data
 
 
-def _pair_slopes(entry: Entry, options: Options, data: Data, mle: bool) -> bool | None:
+def _can_unpool(entry: Entry, design: Design, options: Options, data: Data) -> bool:
+    """Whether each treatment can have an interaction matrix of its own, under the prior of a fit to it alone."""
+    name = str(entry.interaction_parameter)
+    if design.serial or entry.parameters[name].support != "positive" or data.covariates[name].levels:
+        return False
+    if (options.interactions or entry.defaults.interactions) not in ("hierarchical", "pairwise"):
+        return False
+    if any(map(options.priors_on, (name, f"{name}_slope", f"{name}_pair_sd", "effect", "response"))):
+        return False
+    return treatments_in(data.offsets[name]) is not None
+
+
+def _pair_slopes(entry: Entry, design: Design, options: Options, data: Data, mle: bool) -> bool | str | None:
     """Whether the covariates of the interactions act on each pair. None where they have none."""
     name = entry.interaction_parameter or ""
     if name not in data.offsets or name not in data.terms or len(data.neighbors) == 1:
@@ -84,6 +97,14 @@ def _pair_slopes(entry: Entry, options: Options, data: Data, mle: bool) -> bool 
             message = "pair_slopes=True needs several species, and a covariate on their interactions. Leave it out."
             raise InapplicableError(message, option="pair_slopes")
         return None
+    if options.pair_slopes in (None, "unpooled") and not mle and _can_unpool(entry, design, options, data):
+        return "unpooled"
+    if options.pair_slopes == "unpooled":
+        message = (
+            f'pair_slopes="unpooled" is for offspring under a few treatments, with the default priors on {name}. '
+            "Leave it out."
+        )
+        raise InapplicableError(message, option="pair_slopes")
     if options.pair_slopes is not None:
         return options.pair_slopes
     fixed = any(isinstance(prior, float) for prior in options.priors_on(f"{name}_slope").values())
@@ -196,6 +217,10 @@ def _posed(
     mle: bool,
     remarks: Remarks,
 ) -> Problem:
+    if options.pair_slopes == "unpooled" and options.facilitation:
+        # No factor could turn help in one treatment into harm in another.
+        name = str(entry.interaction_parameter)
+        data = replace(data, covariates=data.covariates | {name: replace(data.covariates[name], additive=True)})
     defaults, scales = design.quantities(entry, options, data)
     names = [own.name for own in defaults]
     for name in (name for name in names if names.count(name) > 1):
@@ -230,7 +255,7 @@ def _prepare(entry: Entry, table: Table, asked: Options, mle: bool, bare: bool =
     _refuse_other_species(entry, data)
     family = asked_family(entry, design, options, data, mle)
     settled["observation"] = settled_family(entry, family, options, table, data, remarks)
-    settled["pair_slopes"] = _pair_slopes(entry, options, data, mle)
+    settled["pair_slopes"] = _pair_slopes(entry, design, options, data, mle)
     settled["interactions"] = _structure(entry, options, data, mle, remarks)
     problem = _posed(entry, design, asked, options.model_copy(update=settled), table, data, mle, remarks)
     if mle:  # Only now that they have been checked.

@@ -65,6 +65,8 @@ def _pooled(script: Script, quantity: Quantity, centre: str, spread: str) -> Non
 
 
 def _interactions(script: Script, quantity: Quantity) -> None:
+    if script.problem.options.pair_slopes == "unpooled":
+        script.refuse("interactions that differ freely between treatments")
     structure, name, shape = script.problem.options.interactions, quantity.name, quantity.given.shape
     if structure == "shared":
         arrays = {key: getattr(quantity, key)[0, 0, ...] for key in ("low", "high", "defaults", "priors", "given")}

@@ -129,7 +129,9 @@ def _model(problem: Problem) -> list[str]:
         "The noise was equally correlated between all series.": options.correlated_noise in ("series", "both"),
         "The noise was correlated between species.": options.correlated_noise in ("species", "both"),
         "Each series started from its stationary distribution.": problem.stationary,
-        "Each pair had its own slopes, partially pooled toward those of its focal species.": options.pair_slopes,
+        "Each pair had its own slopes, partially pooled toward those of its focal species.": options.pair_slopes
+        is True,
+        "Each treatment had its own interactions, with independent priors.": options.pair_slopes == "unpooled",
         "Where sigma was fixed at zero, abundance was taken to be known without error.": problem.exact.any(),
         "The recorded removals were taken as known, and were subtracted "
         + ("after growth in each step." if entry.time == "discrete" else "evenly over each interval."): (

@@ -23,7 +23,8 @@ def expected_offspring(entry: Entry, values: Mapping[str, Any], data: FocalData,
         rows[name] = value[focal][:, None] if value.ndim else value[None]
         if name in data.offsets:
             shift = shift_by_row(name, values, data.offsets[name], lift, data.observed_species)
-            rows[name] = shifted(entry, name, rows[name], shift[:, None] if value.ndim else shift)
+            shift = shift[:, None] if value.ndim else shift
+            rows[name] = shifted(entry, name, rows[name], shift, data.covariates[name].additive)
     expected = growth(entry, lift(data.density), rows)[:, 0] * lift(data.effort)
     if "group_effect" in values:
         expected = expected * exp(values["group_effect"][lift(data.group)])
