@@ -47,6 +47,13 @@ def small_counts():
     return table.assign(effort=1.0 + (table.time % 2))
 
 
+def brood_table():
+    rng = np.random.default_rng(0)
+    stock = rng.uniform(1, 9, 12) * np.tile([1, 30], 6)
+    table = pd.DataFrame({"river": ["Ash", "Elm"] * 6, "year": np.repeat([1990, 1991, 1993, 1994, 1997, 1998], 2)})
+    return table.assign(stock=stock, recruits=stock * rng.lognormal(0.5, 0.4, 12))
+
+
 def with_zeros(table):
     table.iloc[[1, 5], -1] = 0
     return table
@@ -74,6 +81,13 @@ CASES = {
         "leslie_gower",
         plants,
         {"covariates": {"lambda": "~ rain + (1 | block)", "alpha": "~ rain"}, "pair_slopes": False},
+    ),
+    "stocks in runs": ("ricker", brood_table, {}),
+    "stocks as groups": ("beverton_holt", brood_table, {"columns": {"group": "river"}}),
+    "scatter by treatment": (
+        "leslie_gower",
+        lambda: plants().assign(wet=lambda table: table.rain > table.rain.median()),
+        {"covariates": {"alpha": "~ wet"}, "pair_slopes": False},
     ),
     "lognormal zeros": (
         "beverton_holt",

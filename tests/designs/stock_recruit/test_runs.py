@@ -44,3 +44,38 @@ def test_luck_carries_on_in_units_of_the_new_rows_sigma():
     for noise in (False, True):
         found = np.log(fit.predict(new, noise=noise)["expected"] / 1250)
         assert found.tolist() == pytest.approx([0.49 * luck * sigma for sigma in sigmas.values()], rel=0.05)
+
+
+def test_recruits_with_years_come_in_runs_by_default():
+    table = broods(np.arange(1900, 2000))
+    fit = zoo.get("beverton_holt").fit(table.rename(columns={"year": "BY"}), seed=1, adapt=False)
+    rho = fit.summary().loc["rho"]
+    assert 0.4 < rho.lower < 0.7 < rho.upper
+
+
+@pytest.mark.parametrize(
+    ("change", "options"),
+    [
+        ({}, {"autocorrelation": False}),
+        ({}, {"observation": "normal"}),
+        ({}, {"detection_limit": 1}),
+        ({"year": [1990, 1990, *range(1992, 2000)]}, {}),
+        ({"year": [np.nan, *range(1991, 2000)]}, {}),
+        ({"year": list("abcdefghij")}, {}),
+        ({"recruits": range(10)}, {}),
+    ],
+)
+def test_a_table_that_allows_no_runs_is_fitted_without_them(change, options):
+    problem = zoo.get("ricker")._problem(broods(np.arange(1990, 2000)).assign(**change), options)
+    assert "rho" not in problem.quantities
+    assert len(problem.data.observed) == 10
+
+
+def test_luck_carries_on_within_each_stock():
+    lucky = broods(np.arange(1990, 2010)).assign(river="Ash")
+    unlucky = lucky.assign(river="Elm")
+    lucky.loc[19, "recruits"] = 2 * 5 * lucky.stock[19] / (1 + 0.002 * lucky.stock[19])
+    unlucky.loc[19, "recruits"] = lucky.recruits[19] / 4
+    fit = zoo.get("beverton_holt").fit(pd.concat([lucky, unlucky], ignore_index=True), priors=KNOWN, **QUICK)
+    found = fit.predict(pd.DataFrame({"river": ["Elm", "Ash"], "year": 2010, "stock": 500}))["expected"]
+    assert (found / 1250).tolist() == pytest.approx([2**-0.7, 2**0.7])

@@ -17,9 +17,8 @@ STOCKS = pd.DataFrame({"stock": [10, 40, 90, 160], "recruits": [31, 80, 110, 95]
 )
 def test_a_stock_grows_by_mean_recruitment(pinned, name, params, exact):
     fit = pinned(name, params | {"sigma": 0.7}, pd.DataFrame({"stock": range(20, 900, 20)}), observation="lognormal")
-    with pytest.warns(zoo.ZooWarning, match='offspring="mean"'):
-        np.testing.assert_allclose(fit.equilibrium().abundance, exact(0))
-    np.testing.assert_allclose(fit.equilibrium(offspring="mean").abundance, exact(fit.posterior.sigma**2 / 2))
+    np.testing.assert_allclose(fit.equilibrium(offspring="median").abundance, exact(0))
+    np.testing.assert_allclose(fit.equilibrium().abundance, exact(fit.posterior.sigma**2 / 2))
 
 
 def test_recruits_are_stock_times_effort_times_growth():

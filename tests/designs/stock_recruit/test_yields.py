@@ -37,7 +37,8 @@ def test_cod_has_the_points_and_errors_of_its_regression(shared):
 
 
 def test_halibut_has_the_formula_in_every_draw_and_repeats_its_failed_assumption(shared):
-    fit = zoo.get("ricker").fit(zoo.dataset("pacific_halibut"), columns={"stock": "ssb", "recruits": "rec"}, seed=1)
+    roles = {"stock": "ssb", "recruits": "rec"}
+    fit = zoo.get("ricker").fit(zoo.dataset("pacific_halibut"), columns=roles, autocorrelation=False, seed=1)
     with pytest.warns(zoo.ZooWarning) as caught:
         draws = fit.reference_points(draws=True)
     assert any('rests on the assumption "independence"' in str(x.message) for x in caught)
