@@ -55,11 +55,8 @@ def test_a_recovering_population_is_not_stationary():
 
 def test_populations_grow_by_mean_offspring(pinned):
     fit = pinned("beverton_holt", {"lambda": 50, "alpha": 0.5, "sigma": 1})
-    with pytest.warns(zoo.ZooWarning, match='offspring="mean"'):
-        assert float(fit.equilibrium().abundance.mean()) == pytest.approx(98)
-    np.testing.assert_allclose(
-        fit.equilibrium(offspring="mean").abundance, (50 * np.exp(fit.posterior.sigma**2 / 2) - 1) / 0.5
-    )
+    assert float(fit.equilibrium(offspring="median").abundance.mean()) == pytest.approx(98)
+    np.testing.assert_allclose(fit.equilibrium().abundance, (50 * np.exp(fit.posterior.sigma**2 / 2) - 1) / 0.5)
 
 
 def test_winter_censuses_are_one_a_year():

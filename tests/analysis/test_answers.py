@@ -95,8 +95,8 @@ def test_the_period_of_a_cycle_far_from_an_unstable_node(r, m):
 
 
 def test_mean_offspring_do_not_apply_to_censuses(example):
-    with pytest.warns(zoo.ZooWarning, match="changes nothing in censuses"):
-        example("logistic")[1].equilibrium(offspring="mean")
+    fit = example("logistic")[1]
+    np.testing.assert_array_equal(fit.equilibrium().abundance, fit.equilibrium(offspring="median").abundance)
 
 
 @pytest.mark.parametrize(("growth", "stable"), [(1.9, True), (2.1, False)])

@@ -64,7 +64,7 @@ def test_check_reads_the_columns_that_suggest_does_or_offers_them_first(table):
     try:
         read = zoo.get(name).check(table).columns
     except zoo.ZooError as error:
-        read = offered(error)[0]
+        read = zoo.get(name).check(table, columns=offered(error)[0]).columns
     suggested = found.loc[name, "columns"]
     assert read == suggested
 
@@ -148,10 +148,11 @@ def test_the_age_of_a_site_is_no_stage():
 @pytest.mark.parametrize(("name", "levels"), [("River", ["Tay", "Dee"]), ("CU", [*"vwxyz"]), ("stock_id", [7, 8, 9])])
 def test_several_stocks_are_not_one(name, levels):
     table = pd.concat([census("ssb", "recruits", **{name: level}) for level in levels])
-    assert f'by="{name}"' in warnings_of("ricker", table, f"{len(levels)} stocks")[0]
+    check = zoo.get("ricker").check(table)
+    assert check.columns["population"] == name
+    assert not check.warnings
     options = zoo.suggest(table).loc["ricker", "options"]
-    assert all(name in options["covariates"][parameter] for parameter in ("lambda", "alpha"))
-    assert not zoo.get("ricker").check(table, **options).warnings
+    assert zoo.get("ricker").check(table, **options).columns == check.columns
 
 
 def test_one_stock_with_labelled_years_is_one():
@@ -321,7 +322,7 @@ def test_a_dose_that_names_the_series_is_warned_of():
 @pytest.mark.parametrize("name", ["district", "MU", "popid"])
 def test_numbered_stocks_are_not_one(name):
     table = pd.concat([census("ssb", "recruits", **{name: level}) for level in (14, 15)])
-    assert f'by="{name}"' in warnings_of("ricker", table, "2 stocks")[0]
+    assert zoo.get("ricker").check(table).columns["population"] == name
 
 
 @pytest.mark.parametrize(
