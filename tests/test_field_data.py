@@ -27,9 +27,10 @@ def test_the_grizzlies_show_no_regulation():
 
 
 def test_halibut_recruit_in_runs():
-    plain = fit("ricker", zoo.dataset("pacific_halibut"), columns={"stock": "ssb", "recruits": "rec"})
-    assert not plain.assumptions().holds["independence"]
-    assert plain.refit(autocorrelation=True).assumptions().holds["independence"]
+    usual = fit("ricker", zoo.dataset("pacific_halibut"), columns={"stock": "ssb", "recruits": "rec"})
+    assert usual.assumptions().holds["independence"]
+    assert usual.summary()["median"]["rho"] > 0.8
+    assert not usual.refit(autocorrelation=False).assumptions().holds["independence"]
 
 
 def test_blowflies_remember_more_than_one_step():

@@ -147,7 +147,7 @@ class Answers:
         return self._answer("probability_below", *arguments, resting_on=assumptions.FORECAST)
 
     def equilibrium(
-        self, *, covariates: Conditions = None, offspring: str = "mean", boundary: bool = False
+        self, *, covariates: Conditions = None, offspring: str | None = None, boundary: bool = False
     ) -> xr.Dataset:
         """Draws of the equilibrium that holds every species, at the given values of the covariates.
 
@@ -176,7 +176,7 @@ class Answers:
         germination: Rates = None,
         seed_survival: Rates = None,
         covariates: Conditions = None,
-        offspring: str = "mean",
+        offspring: str | None = None,
         prob: float = 0.9,
         fluctuating: bool = False,
         duration: float | None = None,
@@ -191,8 +191,8 @@ class Answers:
             name of a column; or a dict of those by species. A column of a `fluctuating` table gives each year's share.
         covariates : dict or DataFrame, optional
             The values to ask about. With `fluctuating`, a row for each year that may occur.
-        offspring : {"mean", "median"}
-            Which sets growth. They differ for offspring or recruits with lognormal errors or extra zeros.
+        offspring : {"mean", "median"}, optional
+            Which sets growth: by default the mean. They differ under lognormal errors or extra zeros.
         prob : float
             The probability of the intervals.
         fluctuating : bool
@@ -223,7 +223,7 @@ class Answers:
         germination: Rates = None,
         seed_survival: Rates = None,
         covariates: Conditions = None,
-        offspring: str = "mean",
+        offspring: str | None = None,
         seed: int | None = None,
     ) -> pd.DataFrame:
         """The probability that each set of species is feasible, and that assembly can end there.

@@ -10,15 +10,17 @@ DATA = MODEL.simulate(seed=1)
 
 def test_plenty_of_data_outweigh_the_default_priors(example):
     table = example("beverton_holt")[1].prior_sensitivity()
-    assert set(table.diagnosis) == {"robust"}
+    # These counts are Poisson, so the data give phi no upper limit.
+    assert set(table.diagnosis.drop("phi")) == {"robust"}
     assert {"lambda", "alpha"} <= set(table.index)
 
 
 def test_a_tight_prior_is_named_and_its_shift_is_that_of_a_refit(example, tmp_path):
-    free = example("beverton_holt")[1].summary().loc["lambda"]
+    free = example("beverton_holt")[1].refit(observation="poisson").summary().loc["lambda"]
     centre, spread = free["mean"] + 4 * free["sd"], 2 * free["sd"]
     fit, looser = (
-        MODEL.fit(DATA, priors={"lambda": f"Normal({centre}, {spread * x})"}, draws=2000, seed=1) for x in (1, 2**0.5)
+        MODEL.fit(DATA, observation="poisson", priors={"lambda": f"Normal({centre}, {spread * x})"}, draws=2000, seed=1)
+        for x in (1, 2**0.5)
     )
     row, before, after = (x.loc["lambda"] for x in (fit.prior_sensitivity(), fit.summary(), looser.summary()))
     assert row.diagnosis == "prior and data both pull"

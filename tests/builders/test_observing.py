@@ -111,7 +111,7 @@ def test_next_years_recruits_carry_on_the_last_error():
     ("data", "options", "words"),
     [
         (STOCKS.drop(columns="year"), {"autocorrelation": True}, "needs the year"),
-        (STOCKS.assign(year=2000), {"autocorrelation": True}, "role group"),
+        (STOCKS.assign(year=2000), {"autocorrelation": True}, "role population"),
         (STOCKS, {"autocorrelation": True, "observation": "poisson"}, 'observation="lognormal"'),
         (STOCKS.replace(7, 0), {"autocorrelation": True}, "zero_inflation=True"),
         (ROWS, {"autocorrelation": True}, "not focal data"),

@@ -23,9 +23,10 @@ def test_one_seed_one_result(example):
 
 
 def test_the_three_methods_agree_on_plenty_of_data(example):
-    data, fit = example("beverton_holt")
+    data = example("beverton_holt")[0]
+    fit = BH.fit(data, observation="poisson", seed=1)
     for method in ("laplace", "mle"):
-        other = BH.fit(data, method=method, seed=1)
+        other = BH.fit(data, observation="poisson", method=method, seed=1)
         assert other.diagnostics.converged
         assert (abs(other.summary()["mean"] - fit.summary()["mean"]) / fit.summary().sd).max() < 0.1
         np.testing.assert_allclose(other.summary().sd, fit.summary().sd, rtol=0.06)

@@ -228,8 +228,8 @@ def test_compare_shows_a_command_and_no_python(words, saved, capsys):
 
 def test_every_shared_file_is_read_warned_of_or_refused_with_advice_that_works(shared):
     right = {
-        "CodNorwegian.csv": {"stock": "stock", "recruits": "recruits"},
-        "HalibutPAC.rdata": {"stock": "ssb", "recruits": "rec"},
+        "CodNorwegian.csv": {"stock": "stock", "recruits": "recruits", "time": "year"},
+        "HalibutPAC.rdata": {"stock": "ssb", "recruits": "rec", "time": "year"},
         "grizzly.rda": {"time": "year", "abundance": "N"},
         "pol_albacore.txt": {"time": "time", "abundance": "CPUE"},
         "isleRoyal.rda": {"time": "Year", "abundance": ["Wolf", "Moose"]},

@@ -132,8 +132,17 @@ def _with_sigma_at(results: Results[D], conditions: Conditions) -> Results[D]:
     return replace(results, draws=results.draws | {"sigma": sigma * factor.reshape(sigma.shape)})
 
 
-def for_populations(results: Results[D], offspring: str, conditions: Conditions = None) -> Results[D]:
+def for_populations(results: Results[D], offspring: str | None, conditions: Conditions = None) -> Results[D]:
     """Results whose growth is that of the "median" or the "mean" offspring, which may depend on the `conditions`."""
+    if offspring is None:
+        offspring = results.offspring
+        options = results.problem.options
+        differ = options.observation == "lognormal" or options.zero_inflation
+        if offspring == "median" and differ and not results.problem.design.serial:
+            warn(
+                "This fit was saved by an earlier release, so it still answers for median offspring. A population "
+                'grows by the mean: pass offspring="mean".'
+            )
     if offspring not in ("median", "mean"):
         raise unknown("choice of offspring", offspring, ("median", "mean"))
     if offspring == "mean" and not results.problem.design.serial:

@@ -147,6 +147,8 @@ class Results(Generic[D]):
     adaptations: tuple[Adaptation, ...] = ()
     # A short run, which is only checked, and which no user sees.
     is_preview: bool = False
+    # The offspring by which its populations grow, unless an answer is asked for the other.
+    offspring: str = "mean"
 
     def pooled(self, most: int | None = None) -> Draws:
         return pooled(self.draws, most)

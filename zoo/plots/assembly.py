@@ -29,7 +29,7 @@ def assembly(
     germination: Rates = None,
     seed_survival: Rates = None,
     covariates: Conditions = None,
-    offspring: str = "mean",
+    offspring: str | None = None,
 ) -> str:
     table = analysis.assembly(
         for_populations(results, offspring, covariates), species, germination, seed_survival, covariates, None

@@ -54,7 +54,7 @@ def coexistence(
     germination: Rates = None,
     seed_survival: Rates = None,
     covariates: Conditions = None,
-    offspring: str = "mean",
+    offspring: str | None = None,
     species: Names = None,
     prob: float = 0.9,
 ) -> str:

@@ -65,6 +65,7 @@ def save(results: Results, path: str | os.PathLike[str]) -> Path:
         "log_likelihood": results.log_likelihood,
         "versions": results.versions,
         "truth": results.truth,
+        "offspring": results.offspring,
     }
     if problem.entry.is_users:
         record["fingerprint"] = fingerprint(problem.entry) if problem.entry.has_code else problem.entry.fingerprint
@@ -123,6 +124,7 @@ def load(path: str | os.PathLike[str]) -> Results:
             log_likelihood=record["log_likelihood"],
             versions=record["versions"],
             truth=record["truth"],
+            offspring=record["offspring"],
             states={name: np.ascontiguousarray(np.moveaxis(x, 2, 0)) for name, x in groups["states"].items()},
             priors=table_from_json(record["priors"]),
             assumptions=None if checks is None else tuple(Assumption(**x) for x in checks),

@@ -84,6 +84,7 @@ def up_to_date(record: dict[str, Any], version: int) -> dict[str, Any]:
     if version < 3:
         record |= {"request": _likely_request(record), "doubts": [], "old_times": True}
     record["request"]["settings"].setdefault("adapt", True)
+    record.setdefault("offspring", "median")
     return record
 
 

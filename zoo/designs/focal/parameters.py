@@ -1,5 +1,7 @@
 """The parameters of focal rows, and the scales of their default priors."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from zoo.designs.focal.data import FocalData
@@ -32,7 +34,14 @@ def _scales(data: FocalData) -> Scales:
     return Scales(1.0, np.full(len(data.neighbors), crowding), np.array(growth))
 
 
+def _toward_poisson(phi: Quantity, data: FocalData) -> Quantity:
+    """Counts are as good as Poisson once `phi` is well above their mean, so its prior reaches further for large ones."""
+    means = np.bincount(data.observed_species, data.observed) / np.bincount(data.observed_species)
+    return replace(phi.with_default(True, "LogNormal(2, 3.5)"), scale=np.sqrt(np.maximum(means, 1)))
+
+
 def quantities(entry: Entry, options: Options, data: FocalData) -> tuple[list[Quantity], Scales]:
     scales = _scales(data)
     spread = [make_quantity(data.axes, "sigma_group", (), "HalfNormal(1)", POSITIVE)] * bool(data.groups)
-    return [*growth_quantities(entry, options, data, scales), *observation_quantities(options, data), *spread], scales
+    errors = [_toward_poisson(own, data) if own.name == "phi" else own for own in observation_quantities(options, data)]
+    return [*growth_quantities(entry, options, data, scales), *errors, *spread], scales
