@@ -59,7 +59,7 @@ def independence(rng, broken):
     return (
         "ricker",
         pd.DataFrame({"year": range(60), "stock": stock, "recruits": recruits}).sample(60, random_state=0),
-        {},
+        {"autocorrelation": False},
     )
 
 

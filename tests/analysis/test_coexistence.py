@@ -25,7 +25,8 @@ def long_run(name, growth, alpha, germination=1.0, survival=0.0):
 def answer(pinned):
     def first_pair(name, growth, alpha, **seed_bank):
         design = zoo.get("leslie_gower").simulate({"lambda": [5, 5], "alpha": 1}).iloc[::10, :3]
-        return pinned(name, {"lambda": growth, "alpha": alpha, "sigma": 0.1}, design).coexistence(**seed_bank).iloc[0]
+        fit = pinned(name, {"lambda": growth, "alpha": alpha, "sigma": 0.1}, design)
+        return fit.coexistence(offspring="median", **seed_bank).iloc[0]
 
     return first_pair
 

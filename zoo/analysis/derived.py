@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -77,7 +78,7 @@ def _by_draws(results: Results, rows: pd.DataFrame, prob: float) -> pd.DataFrame
 
 
 def summary_of(
-    results: Results, compute: Callable[[Results], pd.DataFrame], prob: float, signed: Collection[str] = ()
+    results: Results, compute: Callable[[Results[Any]], pd.DataFrame], prob: float, signed: Collection[str] = ()
 ) -> pd.DataFrame:
     """A row for each column that `compute` gives. It gives a row for each of the pooled draws.
 

@@ -35,7 +35,7 @@ def _scales(data: FocalData) -> Scales:
 
 
 def _toward_poisson(phi: Quantity, data: FocalData) -> Quantity:
-    """Counts are as good as Poisson once `phi` is well above their mean, so its prior reaches further for large ones."""
+    """Counts are as good as Poisson once `phi` is well above their mean, so its prior goes with that mean."""
     means = np.bincount(data.observed_species, data.observed) / np.bincount(data.observed_species)
     return replace(phi.with_default(True, "LogNormal(2, 3.5)"), scale=np.sqrt(np.maximum(means, 1)))
 

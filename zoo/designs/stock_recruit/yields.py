@@ -1,5 +1,7 @@
 """The reference points of recruits: for one stock, or for each of several and their median."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -61,6 +63,5 @@ def _rows(results: FocalResults, conditions: Conditions, offspring: str) -> pd.D
 def reference_points(
     results: FocalResults, conditions: Conditions, offspring: str, prob: float, draws: bool
 ) -> pd.DataFrame:
-    if draws:
-        return _rows(results, conditions, offspring).rename_axis("draw")
-    return summary_of(results, lambda own: _rows(own, conditions, offspring), prob)
+    compute = partial(_rows, conditions=conditions, offspring=offspring)
+    return compute(results).rename_axis("draw") if draws else summary_of(results, compute, prob)
