@@ -139,6 +139,10 @@ class Defaults(Record):
     process_prior: Annotated[str, AfterValidator(_distribution)] = "HalfNormal(1)"
     # A few noisy pairs cannot show that no pair differs from the rest, so pooling never goes further than this.
     least_tau: float = Field(default=0.5, ge=0, lt=3)
+    # For offspring and recruits, in units of the square root of the mean count. None leaves the family's own.
+    phi_prior: Annotated[str, AfterValidator(_distribution)] | None = "LogNormal(2, 3.5)"
+    # For recruits. It leans toward independent years, yet a record of a few decades can take it to 0.8 or beyond.
+    rho_prior: Annotated[str, AfterValidator(_distribution)] = "Normal(0, 0.6)"
 
 
 class Times(Record):

@@ -17,7 +17,15 @@ from zoo.storage.restoring import summed, sums_differ
 # What each field meant before files recorded it. A new one goes here, with the value that leaves old fits alone.
 UNRECORDED: dict[str, dict[str, Any]] = {
     "settings": {"backend": "auto", "max_seconds": None, "adapt": False},
-    "entry": {"trade_offs": (), "defaults": {"process_prior": "HalfNormal(1)", "least_tau": 0.0}}
+    "entry": {
+        "trade_offs": (),
+        "defaults": {
+            "process_prior": "HalfNormal(1)",
+            "least_tau": 0.0,
+            "phi_prior": None,
+            "rho_prior": "Uniform(-1, 1)",
+        },
+    }
     | {"harvested": False, "delayed": False, "lag_phase": False, "example": {"removals": ()}},
     "options": {"zero_inflation": False, "detection_limit": "least", "autocorrelation": False}
     | {"correlated_noise": None, "stationary": True, "pair_slopes": False, "shared_error": False, "replaced": False},

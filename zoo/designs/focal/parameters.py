@@ -34,14 +34,17 @@ def _scales(data: FocalData) -> Scales:
     return Scales(1.0, np.full(len(data.neighbors), crowding), np.array(growth))
 
 
-def _toward_poisson(phi: Quantity, data: FocalData) -> Quantity:
+def _toward_poisson(phi: Quantity, prior: str, data: FocalData) -> Quantity:
     """Counts are as good as Poisson once `phi` is well above their mean, so its prior goes with that mean."""
     means = np.bincount(data.observed_species, data.observed) / np.bincount(data.observed_species)
-    return replace(phi.with_default(True, "LogNormal(2, 3.5)"), scale=np.sqrt(np.maximum(means, 1)))
+    return replace(phi.with_default(True, prior), scale=np.sqrt(np.maximum(means, 1)))
 
 
 def quantities(entry: Entry, options: Options, data: FocalData) -> tuple[list[Quantity], Scales]:
     scales = _scales(data)
     spread = [make_quantity(data.axes, "sigma_group", (), "HalfNormal(1)", POSITIVE)] * bool(data.groups)
-    errors = [_toward_poisson(own, data) if own.name == "phi" else own for own in observation_quantities(options, data)]
+    errors = observation_quantities(options, data)
+    prior = entry.defaults.phi_prior
+    if prior is not None:
+        errors = [_toward_poisson(own, prior, data) if own.name == "phi" else own for own in errors]
     return [*growth_quantities(entry, options, data, scales), *errors, *spread], scales

@@ -5,9 +5,6 @@ from zoo.designs.focal.data import FocalData
 from zoo.problem import Options, Quantity, Scales, autocorrelation_quantities
 from zoo.registry import Entry
 
-# It leans toward independent years, yet a record of a few decades can take it to 0.8 or beyond.
-_RHO = "Normal(0, 0.6)"
-
 
 def usual_family(entry: Entry, options: Options, mle: bool) -> str:
     """Year classes vary by factors, far beyond Poisson, even where recruits are given as whole numbers."""
@@ -16,4 +13,4 @@ def usual_family(entry: Entry, options: Options, mle: bool) -> str:
 
 def quantities(entry: Entry, options: Options, data: FocalData) -> tuple[list[Quantity], Scales]:
     found, scales = focal.quantities(entry, options, data)
-    return [*found, *autocorrelation_quantities(options, data, _RHO)], scales
+    return [*found, *autocorrelation_quantities(options, data, entry.defaults.rho_prior)], scales
