@@ -112,8 +112,8 @@ def test_preliz_priors(pz):
 
 
 def test_kinds_of_prior():
-    fit = BH.fit(SMALL, priors={"lambda": "LogNormal(2, 0.001)", "alpha": 0.5}, seed=1)
-    assert list(fit.summary().index) == ["lambda", "phi"]
+    fit = BH.fit(SMALL, observation="poisson", priors={"lambda": "LogNormal(2, 0.001)", "alpha": 0.5}, seed=1)
+    assert list(fit.summary().index) == ["lambda"]
     assert fit.summary()["mean"]["lambda"] == pytest.approx(np.exp(2), rel=1e-3)
     assert (fit.posterior.alpha == 0.5).all()
     assert fit.priors.prior.tolist() == ["LogNormal(mu=2, sigma=0.001)", "fixed at 0.5"]
