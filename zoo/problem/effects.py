@@ -14,6 +14,9 @@ from zoo.growth.functions import Lift
 from zoo.problem.data import Data
 from zoo.problem.quantities import SUPPORTS, Quantity, make_quantity
 
+# More levels than this are likelier plots or years, which gain from pooling.
+MOST_TREATMENTS = 8
+
 
 def formula_quantities(data: Data, name: str, dims: tuple[str, ...], size: Any, by_pair: bool) -> list[Quantity]:
     """The slopes and spreads of a parameter with these `dims`. A large change in it is about `size`."""
@@ -29,6 +32,17 @@ def formula_quantities(data: Data, name: str, dims: tuple[str, ...], size: Any, 
         dims = (f"{name}_grouping", *dims[:1])
         found.append(make_quantity(axes, f"{name}_sd", dims, "HalfNormal(1)", SUPPORTS["positive"], size))
     return found
+
+
+def treatments_in(offsets: pd.DataFrame) -> np.ndarray | None:
+    """(treatment, term): the terms' values, if they give each of a few treatments a value of its own; or else None."""
+    count = count_terms(offsets)
+    if not count:
+        return None
+    distinct = offsets.iloc[:, :count].drop_duplicates().to_numpy()
+    if len(distinct) != count + 1 or len(distinct) > MOST_TREATMENTS:
+        return None
+    return distinct[np.argsort(abs(distinct).sum(axis=1), kind="stable")]
 
 
 def _slopes(name: str, values: Mapping[str, Any]) -> Any:
@@ -77,17 +91,24 @@ def shift_by_draw(name: str, draws: Mapping[str, np.ndarray], offsets: pd.DataFr
     return np.swapaxes(np.asarray(shift), 0, 1)
 
 
-def _fresh(spreads: np.ndarray, counts: Iterable[int], rng: np.random.Generator) -> list[np.ndarray]:
-    """For each grouping, the effects of so many new levels."""
-    each = zip(np.swapaxes(spreads, 0, 1), counts, strict=True)
-    return [own[:, None] * rng.normal(size=(len(own), count, *own.shape[1:])) for own, count in each]
+def _fresh(
+    learned: Covariates, spreads: np.ndarray, counts: Iterable[int], rng: np.random.Generator
+) -> list[np.ndarray]:
+    """For each grouping, the effects of so many new levels. Where levels have centres, a new one may have any."""
+    made = []
+    for grouping, spread, count in zip(learned.levels, np.swapaxes(spreads, 0, 1), counts, strict=True):
+        effects = spread[:, None] * rng.normal(size=(len(spread), count, *spread.shape[1:]))
+        if grouping in learned.centres:
+            effects += rng.choice(learned.centres[grouping], effects.shape)
+        made.append(effects)
+    return made
 
 
 def with_effects(data: Data, draws: dict[str, np.ndarray], rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Draws of the parameters, with effects for the levels wherever they have none."""
     for name, learned in data.every_formula.items():
         if learned.levels and f"{name}_effect" not in draws:
-            made = _fresh(draws[f"{name}_sd"], map(len, learned.levels.values()), rng)
+            made = _fresh(learned, draws[f"{name}_sd"], map(len, learned.levels.values()), rng)
             draws = draws | {f"{name}_effect": np.concatenate(made, axis=1)}
     return draws
 
@@ -106,7 +127,7 @@ def with_new_levels(
         if levels:
             before = [len(own) for own in learned.levels.values()]
             old = np.split(draws[f"{name}_effect"], np.cumsum(before)[:-1], axis=1)
-            new = _fresh(draws[f"{name}_sd"], np.subtract([len(own) for own in levels.values()], before), rng)
+            new = _fresh(learned, draws[f"{name}_sd"], np.subtract([len(own) for own in levels.values()], before), rng)
             draws[f"{name}_effect"] = np.concatenate([x for pair in zip(old, new, strict=True) for x in pair], axis=1)
         return replace(learned, levels=levels)
 
@@ -120,7 +141,12 @@ def with_new_levels(
 
 def described(name: str, learned: Covariates, logged: bool) -> dict[str, str]:
     """What each variable that a parameter's formula adds stands for."""
-    moved, among = "log " * logged + name, " and ".join(map(name_of, learned.levels))
+    moved, among = (
+        f"log {name}" if logged and not learned.additive else name,
+        " and ".join(map(name_of, learned.levels)),
+    )
+    if learned.centres:
+        among += ", beyond what their sizes explain"
     return {
         f"{name}_slope": f"change in {moved} with each covariate",
         f"{name}_pair_slope": f"change in {moved} of one pair with each covariate",

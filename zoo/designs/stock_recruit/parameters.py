@@ -13,4 +13,4 @@ def usual_family(entry: Entry, options: Options, mle: bool) -> str:
 
 def quantities(entry: Entry, options: Options, data: FocalData) -> tuple[list[Quantity], Scales]:
     found, scales = focal.quantities(entry, options, data)
-    return [*found, *autocorrelation_quantities(options, data, "Uniform(-1, 1)")], scales
+    return [*found, *autocorrelation_quantities(options, data, entry.defaults.rho_prior)], scales
