@@ -78,6 +78,18 @@ def test_laplace_adapts():
     assert list(BH.fit(harvest(), method="laplace", **QUIET).adaptations().change) == ["zero_inflation=True"]
 
 
+def test_laplace_does_without_a_phi_that_has_no_peak():
+    fit = BH.fit(BH.simulate(seed=4), method="laplace", **QUIET)
+    assert fit.diagnostics.converged
+    assert list(fit.adaptations().change) == ['observation="poisson"']
+
+
+def test_small_counts_with_zeros_leave_the_lognormal():
+    counts = np.random.default_rng(1).poisson(3.0, 40)
+    table = pd.DataFrame({"year": range(40), "count": counts})
+    assert list(zoo.get("exponential").fit(table, **QUIET).adaptations().change) == ['observation="negative_binomial"']
+
+
 def test_a_prior_keeps_its_family():
     rng = np.random.default_rng(1)
     density = np.repeat([0, 1, 4, 15, 60, 200], 30)

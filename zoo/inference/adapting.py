@@ -12,9 +12,9 @@ from zoo.inference.clock import Clock
 from zoo.inference.findings import Finding, checked
 from zoo.inference.fitting import Fitting, computing
 from zoo.inference.results import Assumption, Results
-from zoo.inference.weighing import LOOK, UNCHECKABLE, Rivals, Trial, first_findings
+from zoo.inference.weighing import CLEAR, LOOK, UNCHECKABLE, Rivals, Trial, first_findings
 from zoo.problem import Problem, Settings
-from zoo.problem.remedies import Adaptation
+from zoo.problem.remedies import Adaptation, Remedy
 from zoo.runtime.progress import Line
 
 MOST_CHANGES = 4
@@ -86,11 +86,26 @@ def _back_to_converged(steps: list[_Step]) -> bool:
     return bool(dropped)
 
 
+def _without_dispersion(plain: Fitting) -> list[_Step]:
+    """The step to the entry's own family, if an optimiser fails only by a default `phi` that the rows do not need."""
+    problem = plain.problem
+    if problem.asked.observation or problem.family.dispersion != "phi" or problem.design.serial or _converges(plain):
+        return []
+    remedy = Remedy({"observation": problem.design.kindred_family(problem.options, problem.entry.defaults.observation)})
+    trial = Rivals(plain, problem).trial(remedy)
+    if trial is None or not (trial.safe and trial.gain > -CLEAR and _converges(trial.fitting)):
+        return []
+    evidence = "The counts scatter no more than chance makes them, which leaves phi without a peak to approximate."
+    return [_Step(Rivals(trial.fitting, problem), trial, Adaptation("dispersion", evidence, dict(remedy.changes)))]
+
+
 def _adapted(plain: Fitting) -> tuple[Results, list[Finding]]:
     steps = [_Step(Rivals(plain, plain.problem))]
     # An optimiser is quicker than a short run.
     if plain.settings.method == "nuts":
         _add_remedies(steps, first_findings(plain))
+    else:
+        steps += _without_dispersion(plain)
     while True:
         gave_up = _back_to_converged(steps)
         results = steps[-1].fitting.whole

@@ -128,13 +128,15 @@ class Rivals:
             return Trial(remedy, fitting, np.nan, safe=False)
         return Trial(remedy, fitting, gain, is_safe(remedy, self._plain, problem)) if np.isfinite(gain) else None
 
+    def trial(self, remedy: Remedy) -> Trial | None:
+        """Each remedy is tried once."""
+        if str(remedy) not in self._trials:
+            self._trials[str(remedy)] = self._tried(remedy)
+        return self._trials[str(remedy)]
+
     def trials(self, finding: Finding, fallbacks: bool = True) -> list[Trial]:
         """Those of a finding's remedies that could be tried, the best first."""
-        remedies = [remedy for remedy in finding.remedies if fallbacks or not remedy.fallback]
-        for remedy in remedies:
-            if str(remedy) not in self._trials:
-                self._trials[str(remedy)] = self._tried(remedy)
-        found = [self._trials[str(remedy)] for remedy in remedies]
+        found = [self.trial(remedy) for remedy in finding.remedies if fallbacks or not remedy.fallback]
         return sorted((x for x in found if x is not None), key=lambda x: -np.nan_to_num(x.gain))
 
     def best(self, findings: list[Finding]) -> tuple[Finding, Trial] | None:

@@ -75,7 +75,7 @@ def adapted(plain: Problem, adaptations: Iterable[Adaptation]) -> Problem:
 def has_small_counts(problem: Problem) -> bool:
     """Whether the values are whole, and so many are small that a continuous family is a poor stand-in."""
     observed = problem.data.observed
-    return bool(not (observed % 1).any() and (observed < 5).mean() > 0.1)
+    return bool(not (observed % 1).any() and (observed[observed > 0] < 5).mean() > 0.1)
 
 
 def is_safe(remedy: Remedy, plain: Problem, result: Problem) -> bool:

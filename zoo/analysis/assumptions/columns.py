@@ -70,10 +70,10 @@ def _column(problem: Problem, name: str) -> Column | None:
         usable = 1 < len(levels) <= len(rows) / 2
         return Column(name, np.where(codes < 0, np.nan, codes), tuple(levels)) if usable else None
     values = pd.to_numeric(cells.iloc[rows], errors="coerce").to_numpy(float, na_value=np.nan)
-    known = values[np.isfinite(values)]
-    return (
-        Column(name, np.where(np.isfinite(values), values, np.nan)) if len(known) >= LEAST and np.ptp(known) else None
-    )
+    known = np.isfinite(values)
+    if known.sum() < LEAST or not np.ptp(values[known]):
+        return None
+    return Column(name, np.where(known, values, np.nan))
 
 
 def _is_label(problem: Problem, name: str) -> bool:
@@ -107,10 +107,15 @@ def unused(problem: Problem, besides: Collection[str | None] = ()) -> list[Colum
     if not columns:
         return []
     known = [data.observed, data.observed / data.effort]
-    known += [
-        pd.factorize(table.column(name).iloc[data.row], sort=table.column(name).dtype.kind != "O")[0] for name in used
-    ]
-    return [column for column in columns if not _repeats(column, known)]
+    for name in used:
+        cells = table.column(name).iloc[data.row]
+        known.append(pd.factorize(cells, sort=cells.dtype.kind != "O")[0])
+    distinct = []
+    for column in sorted(columns, key=lambda column: not column.is_block):
+        if not _repeats(column, known):
+            distinct.append(column)
+            known.append(np.nan_to_num(column.values))
+    return distinct
 
 
 def as_recorded(column: Column) -> list[np.ndarray]:

@@ -10,7 +10,7 @@ from zoo.analysis.assumptions.remedies import another_model, in_formula, refit, 
 from zoo.analysis.assumptions.residuals import Foresight, Residuals, band, rank_test, working_residuals
 from zoo.errors import plural
 from zoo.problem import Problem, Rng, finest_record
-from zoo.problem.remedies import Remedy
+from zoo.problem.remedies import Remedy, has_small_counts
 
 # Smaller departures change no conclusion, however surely a large table shows them.
 _WIDER, _NARROWER, _UNEVEN, _KURTOSIS, _MORE_ZEROS = 1.25, 0.7, 0.25, 4.5, 1.1
@@ -197,10 +197,23 @@ def _zeros(foresight: Foresight, rng: Rng) -> Finding:
     return Finding("zeros", holds, evidence, remedy, exhibit, p, rivals)
 
 
+def _too_small_for_logs(problem: Problem) -> bool:
+    """Small counts with zeros vary by chance, more so the smaller they are. Lognormal errors then bias a trend."""
+    if problem.asked.observation or problem.options.detection_limit or problem.data.known_errors is not None:
+        return False
+    logged = problem.family.censors_zeros and not (problem.in_runs or problem.exact.any())
+    return logged and has_small_counts(problem) and not problem.data.observed.all()
+
+
 def of_scatter(residuals: Residuals, column: str | None, zigzag: np.ndarray | None, rng: Rng) -> list[Finding | None]:
     """Where a family's own dispersion has been bent by zeros, another family would not help."""
     spread, zeros = _dispersion(residuals, column, zigzag), _zeros(residuals.foresight, rng)
-    if spread and not (spread.holds or zeros.holds) and residuals.problem.family.dispersion:
+    if spread and _too_small_for_logs(residuals.problem):
+        evidence = "Many of the counts are below 5, and some are zero, which lognormal errors cannot describe."
+        spread = replace(
+            spread, holds=False, evidence=evidence, remedy=refit(observation="negative_binomial"), chance=0
+        )
+    elif spread and not (spread.holds or zeros.holds) and residuals.problem.family.dispersion:
         evidence = f"{spread.evidence} The zeros may be the cause."
         spread = replace(spread, evidence=evidence, remedy=zeros.remedy, rivals=spread.remedies)
     return [spread, zeros]
