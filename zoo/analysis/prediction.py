@@ -36,7 +36,7 @@ def predict(
     if table is not None:
         covariates = [name for learned in problem.data.every_formula.values() for name in learned.formula.columns]
         table = table.with_headers([*used_by(problem.data.roles), *covariates])
-    labels, species, expected, spread = problem.design.predict(problem, pooled, table, noise, rng)
+    labels, species, expected, spread = problem.design.predict(results, pooled, table, noise, rng)
     values = problem.scatter_at(rng, expected, pooled, species, spread) if noise else expected
     if not draws:
         labels = labels.assign(expected=interval(expected, prob)["median"])

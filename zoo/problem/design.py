@@ -159,7 +159,7 @@ class Design:
         """The entry's example, without its responses."""
 
     @_in("prediction")
-    def predict(self, problem: Problem, draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
+    def predict(self, results: Results, draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
         """The cells of a new table or, with none, of the fitted one."""
 
     @_in("score")

@@ -5,7 +5,7 @@ import pandas as pd
 
 from zoo.analysis.prediction import Cells
 from zoo.data import Table, names_in
-from zoo.designs.community.data import CommunityData, CommunityProblem, read_effort, refuse_repeats
+from zoo.designs.community.data import CommunityData, CommunityResults, read_effort, refuse_repeats
 from zoo.designs.community.paths import imputed, later_designs, one_step, run, warn_of_arrivals
 from zoo.designs.community.predictors import at_nodes, code
 from zoo.designs.series.nodes import MAX_STATES
@@ -36,7 +36,8 @@ def _counts(data: CommunityData, table: Table, wanted: np.ndarray) -> np.ndarray
     return np.stack(columns, axis=1)
 
 
-def predict(problem: CommunityProblem, draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
+def predict(results: CommunityResults, draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
+    problem = results.problem
     data = problem.data
     if table is None:
         stepped = data.age[data.observed_node] > 0

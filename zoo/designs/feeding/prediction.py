@@ -9,6 +9,7 @@ from zoo.designs.feeding.data import FeedingData, FeedingProblem, new_rows
 from zoo.designs.focal import prediction as focal
 from zoo.errors import warn
 from zoo.growth.functions import inputs_of
+from zoo.inference.results import Results
 from zoo.problem import Draws, Rng
 from zoo.problem.effects import with_new_levels
 
@@ -23,9 +24,10 @@ def _doubt(problem: FeedingProblem, rows: FeedingData, table: Table) -> None:
         )
 
 
-def predict(problem: FeedingProblem, draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
+def predict(results: Results[FeedingData], draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
+    problem = results.problem
     if table is None:
-        return focal.predict(problem, draws, None, noise, rng)
+        return focal.predict(results, draws, None, noise, rng)
     data, draws = with_new_levels(problem.data, draws, [table], rng)
     rows, bounded = new_rows(table, problem, data), problem.family.of_trials
     fix = "A count of prey eaten needs a whole number offered. Round them, or pass noise=False for the expected number."

@@ -5,13 +5,15 @@ import pandas as pd
 
 from zoo.analysis.prediction import Cells, noise_offsets
 from zoo.data import Table
-from zoo.designs.focal.data import FocalProblem, new_rows
+from zoo.designs.focal.data import FocalData, new_rows
 from zoo.errors import warn
+from zoo.inference.results import Results
 from zoo.problem import Draws, Rng
 from zoo.problem.effects import with_new_levels
 
 
-def predict(problem: FocalProblem, draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
+def predict(results: Results[FocalData], draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
+    problem = results.problem
     data = problem.data
     if table is None:
         labels = pd.DataFrame({"observed": data.observed}, problem.table.frame.index[data.row])

@@ -5,7 +5,7 @@ import pandas as pd
 
 from zoo.analysis.prediction import Cells, noise_offsets
 from zoo.data import Remarks, Table, names_in, positions
-from zoo.designs.series.data import SeriesData, SeriesProblem
+from zoo.designs.series.data import SeriesData, SeriesResults
 from zoo.designs.series.data.indices import read_errors
 from zoo.designs.series.outlook import CLOSE, courses, given_by_time, stride
 from zoo.designs.series.paths import carried_on, counted, refuse_far, warn_of_collapses, warn_of_failures
@@ -51,7 +51,8 @@ def _known_errors(data: SeriesData, table: Table, row: np.ndarray, species: np.n
     return pd.Series(data.known_errors).groupby(data.observed_species).median().to_numpy()[species]
 
 
-def predict(problem: SeriesProblem, draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
+def predict(results: SeriesResults, draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
+    problem = results.problem
     data = problem.data
     if table is None:
         labels = data.observed_cells().assign(observed=data.observed)

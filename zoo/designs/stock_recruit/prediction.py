@@ -5,17 +5,19 @@ import numpy as np
 from zoo.analysis.prediction import Cells
 from zoo.data import Table
 from zoo.designs.focal import prediction as focal
-from zoo.designs.focal.data import FocalProblem
+from zoo.designs.focal.data import FocalData
 from zoo.designs.stock_recruit.data import step_length, times_of
+from zoo.inference.results import Results
 from zoo.problem import Draws, Rng
 
 
-def predict(problem: FocalProblem, draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
+def predict(results: Results[FocalData], draws: Draws, table: Table | None, noise: bool, rng: Rng) -> Cells:
+    problem = results.problem
     data, roles = problem.data, problem.data.roles
     if data.order is None or table is None or not table.has(roles["time"]):
-        return focal.predict(problem, draws, table, noise, rng)
+        return focal.predict(results, draws, table, noise, rng)
     # The luck that carries on is in units of each new row's sigma, so even the expected value needs that.
-    labels, species, expected, spread = focal.predict(problem, draws, table, True, rng)
+    labels, species, expected, spread = focal.predict(results, draws, table, True, rng)
     assert spread is not None
     fitted = problem.table.part(data.row)
     times, fitted_times = times_of(table, roles["time"]), times_of(fitted, roles["time"])
