@@ -15,7 +15,7 @@ LEVEL = 0.02
 # The assumptions on which each answer rests.
 _OF_ESTIMATES = ("dispersion", "zeros", "independence", "process_noise", "shape", "sites_alike", "sites_independent")
 PREDICTION = (*_OF_ESTIMATES, "no_facilitation")
-FORECAST = ("regulation", *PREDICTION)
+FORECAST = PREDICTION
 LONG_RUN = ASSUMPTIONS
 RESTS = "This answer rests on the assumption"
 
