@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
+from zoo.data import Table
 from zoo.designs.community.data import CommunityData, CommunityProblem
 from zoo.designs.community.parameters import at_predictors
 from zoo.designs.community.predictors import code
@@ -105,6 +106,14 @@ def later_designs(
         return np.broadcast_to(designs, (count, steps, designs.shape[-1]))
 
     return of_series
+
+
+def covariate_terms(data: CommunityData, table: Table | None) -> pd.DataFrame:
+    """The predictors in a table's rows or, with none, at each node."""
+    if table is not None:
+        return code(data.covariates, table)
+    values = data.predictors.values
+    return pd.DataFrame(data.predictors.filled(values, data.node_series), columns=values.columns)
 
 
 def warn_of_arrivals(

@@ -8,6 +8,7 @@ from zoo.data import Table, names_in
 from zoo.designs.community.data import CommunityData, CommunityResults, read_effort, refuse_repeats
 from zoo.designs.community.paths import imputed, later_designs, one_step, run, warn_of_arrivals
 from zoo.designs.community.predictors import at_nodes, code
+from zoo.designs.series.futures import averaged_rows
 from zoo.designs.series.nodes import MAX_STATES
 from zoo.designs.series.outlook import given_by_time
 from zoo.designs.series.paths import refuse_far, warn_of_failures
@@ -78,6 +79,9 @@ def predict(results: CommunityResults, draws: Draws, table: Table | None, noise:
         values[:, mine], ahead[g] = path[:, step[mine]], path[:, np.unique(step[step >= len(within)])]
     had = pd.DataFrame(counts > 0).groupby(series).any().reindex(range(len(data.series)), fill_value=False)
     warn_of_arrivals(problem, ahead, had.to_numpy())
+    # A series with new counts in the table is predicted from those, a step at a time.
+    blind = ~np.isin(series, series[(times > ends[series] + 0.5) & ~np.isnan(counts).all(axis=1)])
+    values[:, blind] = averaged_rows(results, draws, values[:, blind], series[blind], times[blind], given, rng)
     row, species = np.nonzero(wanted)
     warn_of_failures(abundance := values[:, row, species])
     labels = data.cells(series[row], times[row], species).set_axis(table.frame.index[row])

@@ -2,20 +2,21 @@
 
 import numbers
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from zoo.analysis.assumptions import failed, verdicts
 from zoo.analysis.conditions import Conditions
 from zoo.analysis.intervals import MOST_DRAWS, tabulate, whole_number
 from zoo.analysis.invasion.community import Rates
 from zoo.data import Table
 from zoo.designs.series.data import SeriesProblem, SeriesResults, or_wiped_out
+from zoo.designs.series.futures import Rival, futures, warn_if_unweighed
 from zoo.designs.series.paths import (
     MOST_STEPS,
+    Times,
     counted,
-    future_paths,
     like_the_latest,
     warn_of_collapses,
     warn_of_failures,
@@ -24,7 +25,6 @@ from zoo.designs.series.period import period as period
 from zoo.designs.series.plans import Plan, with_plan
 from zoo.designs.series.retrospective import retrospective as retrospective
 from zoo.designs.series.status import reference_points as reference_points
-from zoo.designs.series.walks import records, unregulated
 from zoo.errors import ZooError, unknown, warn
 from zoo.inference.results import Results
 from zoo.problem import Draws, Problem, Rng
@@ -45,52 +45,42 @@ def simulated_draws(results: SeriesResults) -> Draws:
     return {name: np.concatenate([x, x]) for name, x in draws.items()} if results.states else draws
 
 
-def _future(
-    problem: SeriesProblem, draws: Draws, steps: int, conditions: Conditions, plan: Plan, rng: Rng
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The series, time and species of each cell to come, and draws of its true abundance."""
-    steps = whole_number("steps", steps, MOST_STEPS)
-    data = (problem := with_plan(problem, plan, steps)).data
-    onward, parts = future_paths(problem, draws, steps, conditions, rng, range(len(data.series))), []
-    for series, last in enumerate(data.ends):
-        times = last + data.step * np.arange(1, steps + 1)
-        step, species = np.nonzero(np.tile(data.present[series], (steps, 1)))
-        values = onward.pop(series)[:, step, species]
-        parts.append((np.full(len(step), series), times[step], species, values))
-    series_, times, species, values = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-    warn_of_collapses(data, values)
-    return series_, times, species, values
+@dataclass(frozen=True)
+class _Future:
+    """The series, time and species of each cell to come, and (draw, cell) of its true abundance under the fit.
 
-
-def _unregulated(
-    results: SeriesResults,
-    series: np.ndarray,
-    times: np.ndarray,
-    species: np.ndarray,
-    noise: bool,
-    plan: Plan,
-    count: int,
-    rng: Rng,
-) -> np.ndarray | None:
-    """Draws of the same cells without regulation, per unit of effort, if the data do not show any.
-
-    A walk knows nothing of removals, so with those there are none.
+    Where a `rival` is weighed against that, `unregulated` has the same under the rival.
     """
-    data = results.problem.data
-    if "regulation" not in failed(verdicts(results)) or data.removals is not None or plan is not None:
-        return None
-    values = np.full((count, len(times)), np.nan)
-    for record in records(data):
-        own = (series == record.series) & (species == record.species)
-        values[:, own] = unregulated(record, times[own] / data.interval, count, noise, rng)
-    first = np.argmax(data.survey_counts > 0, axis=0)[species]
-    return values if noise else values / _typical_count(results, species, first)
+
+    series: np.ndarray
+    times: np.ndarray
+    species: np.ndarray
+    regulated: np.ndarray
+    unregulated: np.ndarray
+    averaged: np.ndarray
+    rival: Rival | None
 
 
-def _typical_count(results: SeriesResults, species: np.ndarray, survey: np.ndarray) -> np.ndarray:
-    """Of one unit of abundance, at one unit of effort."""
-    ones = np.ones((1, len(species)))
-    return np.median(counted(results.problem.data, results.pooled(), ones, species, 1, survey), axis=0)
+def _future(results: SeriesResults, draws: Draws, steps: int, conditions: Conditions, plan: Plan, rng: Rng) -> _Future:
+    steps = whole_number("steps", steps, MOST_STEPS)
+    problem = with_plan(results.problem, plan, steps)
+    data = problem.data
+    found = futures(results, problem, draws, steps, conditions, rng, range(len(data.series)))
+    series, step, species = np.nonzero(np.repeat(data.present[:, None], steps, axis=1))
+
+    def by_cell(paths: Times) -> np.ndarray:
+        return np.hstack([path[..., data.present[g]].reshape(len(path), -1) for g, path in paths.items()])
+
+    averaged = by_cell(found.averaged)
+    warn_of_collapses(data, averaged)
+    warn_if_unweighed(results, found.rival)
+    both = (averaged, averaged) if found.rival is None else (by_cell(found.regulated), by_cell(found.unregulated))
+    return _Future(series, data.ends[series] + data.step * (step + 1), species, *both, averaged, found.rival)
+
+
+def _weights(future: _Future, rival: Rival) -> np.ndarray:
+    """Of the fit's own future in each cell. A species that was never counted in a series has no other there."""
+    return np.where(np.isnan(future.unregulated[0]), 1, 1 - rival.weights[future.species])
 
 
 def forecast(
@@ -105,29 +95,42 @@ def forecast(
 ) -> pd.DataFrame:
     problem, rng, pooled = results.problem, results.rng(seed), simulated_draws(results)
     data = problem.data
-    series, times, species, values = _future(problem, pooled, steps, conditions, plan, rng)
-    warn_of_failures(values)
-    labels, cell = data.cells(series, times, species), np.arange(len(times))
+    future = _future(results, pooled, steps, conditions, plan, rng)
+    warn_of_failures(future.averaged)
+    cell = np.arange(len(future.times))
+    survey = None
     if noise:
         # Each survey that has counted a population has a row of its own.
-        made = data.latest(series[:, None], species[:, None], np.arange(len(data.survey_counts))) >= 0
+        made = data.latest(future.series[:, None], future.species[:, None], np.arange(len(data.survey_counts))) >= 0
         cell, survey = np.nonzero(made | (not data.surveys))
-        effort, spread = like_the_latest(problem, pooled, series[cell], own := species[cell], survey)
-        values = problem.scatter_at(
-            rng, counted(data, pooled, values[:, cell], own, effort, survey), pooled, own, spread
-        )
-        labels = data.cells(series[cell], times[cell], own, survey)
-        labels = labels.assign(effort=effort) if "effort" in data.roles else labels
-    table = tabulate(labels, values, prob, draws).reset_index(drop=True)
-    # A walk through the mean of several surveys knows only the error of that mean.
-    apart = noise and len(data.surveys) > 1
-    if (other := _unregulated(results, series, times, species, noise and not apart, plan, len(values), rng)) is None:
-        return table
-    other = other[:, cell] * (effort * _typical_count(results, own, survey) if apart else effort if noise else 1)
-    other = problem.scatter_at(rng, other, pooled, own, spread) if apart else other
-    beside = tabulate(labels[[]], other, prob, draws).drop(columns="draw", errors="ignore")
-    warn("The data do not show regulation, so the columns named unregulated give the forecast without it. Report both.")
-    return table.join(beside.reset_index(drop=True).add_prefix("unregulated_"))
+        effort, spread = like_the_latest(problem, pooled, future.series[cell], future.species[cell], survey)
+    species = future.species[cell]
+    labels = data.cells(future.series[cell], future.times[cell], species, survey)
+    if noise and "effort" in data.roles:
+        labels = labels.assign(effort=effort)
+
+    def as_asked(abundance: np.ndarray) -> np.ndarray:
+        if not noise:
+            return abundance
+        expected = counted(data, pooled, abundance[:, cell], species, effort, survey)
+        return problem.scatter_at(rng, expected, pooled, species, spread)
+
+    regulated = as_asked(future.regulated)
+    if future.rival is None:
+        return tabulate(labels, regulated, prob, draws).reset_index(drop=True)
+    unregulated = as_asked(future.unregulated)
+    parts = [tabulate(labels, future.rival.averaged(regulated, unregulated, species), prob, draws)]
+    beside = {} if future.rival.shown else {"unregulated_": unregulated}
+    for prefix, values in (beside | {"regulated_": regulated}).items():
+        parts.append(tabulate(labels[[]], values, prob, draws).drop(columns="draw", errors="ignore").add_prefix(prefix))
+    table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+    return table.assign(regulated_weight=np.resize(_weights(future, future.rival)[cell], len(table)))
+
+
+def _crashed(problem: SeriesProblem, path: np.ndarray) -> np.ndarray:
+    """A path ends by exploding or, only in whole steps, by overshooting to below zero."""
+    exploded = (path > 1e30).any(axis=1, keepdims=True)
+    return np.isnan(path) & ~exploded & (problem.entry.time == "discrete")
 
 
 def probability_below(
@@ -138,40 +141,39 @@ def probability_below(
     seed: int | None,
     plan: Plan,
 ) -> pd.DataFrame:
-    data = results.problem.data
+    problem = results.problem
+    data = problem.data
     limits = dict(threshold) if isinstance(threshold, Mapping) else dict.fromkeys(data.species, threshold)
     for name, limit in limits.items():
         if name not in data.species:
             raise unknown("species", name, data.species)
         if not isinstance(limit, numbers.Real) or not limit > 0:
             raise ZooError(f"The threshold {limit!r} cannot be used. Give a number above zero.")
-    future = _future(results.problem, simulated_draws(results), steps, conditions, plan, rng := results.rng(seed))
-    labels, other = data.cells(*future[:3]), _unregulated(results, *future[:3], False, plan, len(future[3]), rng)
-    labels["threshold"] = labels.species.map(limits)
-    values, crashes = future[3], 0.0
-    labels["probability"] = np.nan
-    for cells in labels.groupby(["series", "species"]).indices.values():
-        # A path ends by exploding or, only in whole steps, by overshooting to below zero.
-        path = values[:, cells]
-        exploded = (path > 1e30).any(axis=1, keepdims=True)
-        crashed = np.isnan(path) & ~exploded & (results.problem.entry.time == "discrete")
-        fallen = np.logical_or.accumulate(crashed | (path < labels.threshold.iloc[cells[0]]), axis=1)
-        labels.loc[cells, "probability"], crashes = fallen.mean(axis=0), max(crashes, crashed.any(axis=1).mean())
-        if other is not None and not np.isnan(other[:, cells]).any():
-            below = other[:, cells] < labels.threshold.iloc[cells[0]]
-            labels.loc[cells, "unregulated"] = np.logical_or.accumulate(below, axis=1).mean(axis=0)
-    if "unregulated" in labels and len(asked := labels.dropna(subset=["threshold", "unregulated"])):
-        worst = asked.loc[(asked.unregulated - asked.probability).abs()[::-1].idxmax()]
-        warn(
-            f"The data do not show regulation. Where the two differ most, the chance is {worst.probability:.0%} under "
-            f"this fit and {worst.unregulated:.0%} without regulation, which the column unregulated gives. Report both."
-        )
+    future = _future(results, simulated_draws(results), steps, conditions, plan, results.rng(seed))
+    table = data.cells(future.series, future.times, future.species)
+    table["threshold"] = table.species.map(limits)
+    populations = table.groupby(["series", "species"]).indices.values()
+
+    def chances(values: np.ndarray) -> np.ndarray:
+        found = np.empty(len(table))
+        for cells in populations:
+            below = _crashed(problem, values[:, cells]) | (values[:, cells] < table.threshold.iloc[cells[0]])
+            found[cells] = np.logical_or.accumulate(below, axis=1).mean(axis=0)
+        return found
+
+    table["probability"] = chances(future.averaged)
+    if future.rival is not None:
+        if not future.rival.shown:
+            table["unregulated"] = np.where(np.isnan(future.unregulated[0]), np.nan, chances(future.unregulated))
+        table["regulated"] = chances(future.regulated)
+        table["regulated_weight"] = _weights(future, future.rival)
+    crashes = max(_crashed(problem, future.averaged[:, cells]).any(axis=1).mean() for cells in populations)
     if crashes:
         warn(
             f"In up to {crashes:.1%} of draws a species overshot to below zero, where the model ends. Every species of "
             "that series then counts as fallen, so these are upper bounds. A model that stays above zero avoids this."
         )
-    return labels.dropna(subset="threshold").reset_index(drop=True)
+    return table.dropna(subset="threshold").reset_index(drop=True)
 
 
 def growing(results: Results, offspring: str) -> Results:

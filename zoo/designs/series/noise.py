@@ -60,7 +60,7 @@ class Weather:
     def innovations(self, series: int, times: np.ndarray) -> np.ndarray:
         """(draw, step, species): what is new in each of a series' steps that end at these times."""
         draws, options, present = self.draws, self.problem.options, self.problem.data.present[series]
-        z = self.rng.normal(size=(len(draws["sigma_process"]), len(times), len(present)))
+        z = self.rng.normal(size=(len(next(iter(draws.values()))), len(times), len(present)))
         if shared_by(options, "series"):
             share = draws["series_correlation"][:, None]
             for step, moment in enumerate(moments(self.problem.data, times)):

@@ -1,17 +1,18 @@
 """Run the fitted dynamics through time, once for each draw."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from zoo.analysis.conditions import Conditions
+from zoo.data import Table
+from zoo.data.groupings import count_terms
 from zoo.designs.series.data import Drivers, SeriesData, SeriesProblem, or_wiped_out
 from zoo.designs.series.intervals import interval_parameters
 from zoo.designs.series.noise import Weather
-from zoo.designs.series.outlook import CLOSE, Course, courses, read_conditions, stride
+from zoo.designs.series.outlook import CLOSE, Course, courses, stride
 from zoo.errors import ZooError, warn
 from zoo.growth.functions import one_draw
 from zoo.problem import Draws, Rng
@@ -182,15 +183,16 @@ def onward(problem: SeriesProblem, draws: Draws, given: pd.DataFrame, ahead: Tim
     return carried_on(problem, draws, found, ahead, rng)
 
 
-def future_paths(
-    problem: SeriesProblem, draws: Draws, steps: int, conditions: Conditions, rng: Rng, series: Iterable[int]
-) -> Times:
-    """`onward` by a number of steps. A design that extends this one has its own `onward` and `abundance_at`."""
-    data = problem.data
-    ahead = {g: data.ends[g] + data.step * np.arange(1, steps + 1) for g in series}
-    refuse_far(data, draws, {g: times[-1] for g, times in ahead.items()})
-    given = read_conditions(problem, data, conditions, steps)
-    return problem.design.find("paths", "onward")(problem, draws, given, ahead, rng)
+def covariate_terms(data: SeriesData, table: Table | None) -> pd.DataFrame:
+    """Every formula's terms with a slope, once: in a table's rows or, with none, over the interval up to each node."""
+    parts = [pd.DataFrame(index=range(len(data.age) if table is None else len(table.frame)))]
+    for name, learned in data.covariates.items():
+        count = count_terms(data.offsets[name])
+        if count:
+            offsets = data.offsets[name] if table is None else replace(learned, levels={}).offsets(table)
+            parts.append(offsets.iloc[:, :count].reset_index(drop=True))
+    terms = pd.concat(parts, axis=1)
+    return terms.loc[:, ~terms.columns.duplicated()]
 
 
 def counted(data: SeriesData, draws: Draws, abundance: Any, species: np.ndarray, effort: Any, survey: Any = 0) -> Any:

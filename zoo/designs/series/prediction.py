@@ -7,6 +7,7 @@ from zoo.analysis.prediction import Cells, noise_offsets
 from zoo.data import Remarks, Table, names_in, positions
 from zoo.designs.series.data import SeriesData, SeriesResults
 from zoo.designs.series.data.indices import read_errors
+from zoo.designs.series.futures import averaged_rows
 from zoo.designs.series.outlook import CLOSE, courses, given_by_time, stride
 from zoo.designs.series.paths import carried_on, counted, refuse_far, warn_of_collapses, warn_of_failures
 from zoo.designs.series.plans import with_tables_plan
@@ -69,10 +70,12 @@ def predict(results: SeriesResults, draws: Draws, table: Table | None, noise: bo
     until = {g: time for g, time in latest.items() if time > ends[g] + CLOSE * stride(data)}
     refuse_far(data, draws, until)
     problem = with_tables_plan(problem, table, series, times)
-    found = courses(problem, given_by_time(problem, data, table), until, len(draws["abundance"]), rng)
+    given = given_by_time(problem, data, table)
+    found = courses(problem, given, until, len(draws["abundance"]), rng)
     values = np.empty((len(draws["abundance"]), count, len(data.species)))
     for g, own in carried_on(problem, draws, found, {g: times[series == g] for g in latest.index}, rng).items():
         values[:, series == g] = own
+    values = averaged_rows(results, draws, values, series, times, given, rng)
     survey = _surveys(data, table)
     row, species = np.nonzero(wanted & (data.survey_counts[survey] > 0))
     effort = table.effort(roles["effort"]) if "effort" in roles else np.ones(count)

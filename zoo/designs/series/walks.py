@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from zoo.designs.series.data import SeriesData
-from zoo.problem import Rng
 
-# The variance of counting error over that of the process noise, in a forecast. Each is as likely beforehand.
-_RATIOS, _LONGEST, SHORTEST = (0, 0.1, 0.3, 1, 3, 10), 200, 4
+# The fewest counts that can say anything of a walk.
+SHORTEST = 4
 
 
 @dataclass(frozen=True)
@@ -42,26 +41,3 @@ def of_changes(covariance: np.ndarray) -> np.ndarray:
 def walk(gaps: np.ndarray, ratio: float) -> np.ndarray:
     """The covariance of a walk's changes, where the process noise has a variance of 1."""
     return np.diag(gaps) + ratio * of_changes(np.eye(len(gaps) + 1))
-
-
-def unregulated(record: Record, ahead: np.ndarray, count: int, noise: bool, rng: Rng) -> np.ndarray:
-    """(draw, time): abundance at the times `ahead`, from the walk's own posterior. With `noise`, counts."""
-    if len(record.logs) < SHORTEST or not np.ptp(record.logs):
-        return np.full((count, len(ahead)), np.nan)
-    gaps, changes = np.diff(record.times[-_LONGEST:]), np.diff(record.logs[-_LONGEST:])
-    ratios, freedom = np.array(_RATIOS), len(gaps) - 1
-    inverses = np.linalg.inv([walk(gaps, ratio) for ratio in ratios])
-    precisions = inverses @ gaps @ gaps
-    drifts = inverses @ gaps @ changes / precisions
-    rests = changes - drifts[:, None] * gaps
-    squares = np.maximum(np.einsum("ki,kij,kj->k", rests, inverses, rests), 1e-300)
-    evidence = 0.5 * (np.linalg.slogdet(inverses)[1] - np.log(precisions) - freedom * np.log(squares))
-    k = rng.choice(len(ratios), count, p=np.exp(evidence - np.logaddexp.reduce(evidence)))
-    size = np.sqrt(squares[k] / rng.chisquare(freedom, count))
-    drift = drifts[k] + size * rng.normal(size=count) / np.sqrt(precisions[k])
-    last = inverses[k, -1]
-    error = ratios[k] * (last * (changes - drift[:, None] * gaps)).sum(axis=1)
-    error += size * np.sqrt(ratios[k] - ratios[k] ** 2 * last[:, -1]) * rng.normal(size=count)
-    steps, z = np.diff(ahead, prepend=record.times[-1]), rng.normal(size=(2, count, len(ahead))) * size[:, None]
-    logs = (record.logs[-1] - error)[:, None] + np.cumsum(drift[:, None] * steps + np.sqrt(steps) * z[0], axis=1)
-    return np.exp(np.minimum(logs + noise * np.sqrt(ratios[k])[:, None] * z[1], 700))

@@ -2,7 +2,8 @@
 
 A regulated model's own interval cannot say: fitted to a random walk, it nearly always finds some regulation. So the
 counts are tested directly. The statistic is the odds of a range of regulated paths against a range of walks, whatever
-their level and scale. Its p-value is the largest that any of several simulated walks gives.
+their level and scale. Its p-value is the largest that any of several simulated walks gives. The same odds weigh
+the two futures of a forecast.
 """
 
 import itertools
@@ -11,13 +12,14 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from zoo.analysis.assumptions import Exhibit, Finding, stated
 from zoo.analysis.assumptions.remedies import refit
 from zoo.designs.series.assumptions.harvest import chance_under_harvest, harvest_rates
 from zoo.designs.series.data import SeriesData, SeriesProblem, stand_ins
 from zoo.designs.series.data.indices import columns_by_species
+from zoo.designs.series.unregulated import RATIOS, History
 from zoo.designs.series.walks import SHORTEST, Record, of_changes, records, walk
 from zoo.errors import listing, literal
 from zoo.inference.results import Results
@@ -41,6 +43,12 @@ _PATHS = (
 # Or it grows freely for a share of the record, and then settles with such a memory.
 _PLATEAUS = tuple(itertools.product((0.15, 0.3, 0.45, 0.6), (0.4, 0.75)))
 _WALKS, _LONGEST, _MOST_SERIES = 300, 100, 40
+# For the odds that weigh a forecast, in units of the process noise: the prior standard deviations of a standardised
+# covariate's slope, and of the rate of logistic growth.
+_SLOPE_WIDTH = 2.0
+_RATE_WIDTH = 15.0
+# The prior probabilities of logistic growth, of the other regulated paths, and of the walks.
+_PRIORS = (0.15, 0.35, 0.5)
 
 
 def _covariances(times: np.ndarray, ratios: tuple[float, ...]) -> list[np.ndarray]:
@@ -59,6 +67,13 @@ def _covariances(times: np.ndarray, ratios: tuple[float, ...]) -> list[np.ndarra
     return found + [walk(gaps, ratio) + width**2 * np.outer(gaps, gaps) for ratio in ratios for width in _DRIFT_WIDTHS]
 
 
+def _whiteners(covariances: list[np.ndarray]) -> list[np.ndarray]:
+    eye = np.eye(len(covariances[0]))
+    return [
+        linalg.solve_triangular(root, eye, lower=True, check_finite=False) for root in np.linalg.cholesky(covariances)
+    ]
+
+
 def _evidence(whiteners: list[np.ndarray], changes: np.ndarray) -> np.ndarray:
     """(covariance, row of `changes`): the log likelihood, with the scale integrated out."""
     squares = np.array([np.square(changes @ own.T).sum(axis=1) for own in whiteners])
@@ -69,30 +84,85 @@ def _evidence(whiteners: list[np.ndarray], changes: np.ndarray) -> np.ndarray:
 @lru_cache(8)
 def _prepared(times: tuple[float, ...], ratios: tuple[float, ...]) -> tuple[list[np.ndarray], np.ndarray]:
     """For censuses at these times: each covariance's whitener, and (covariance, kind of walk, walk) evidence."""
-    gaps, rng, eye = np.diff(times), np.random.default_rng(0), np.eye(len(times) - 1)
-    roots = np.linalg.cholesky(_covariances(np.array(times), ratios))
-    whiteners = [linalg.solve_triangular(root, eye, lower=True, check_finite=False) for root in roots]
+    gaps, rng = np.diff(times), np.random.default_rng(0)
+    whiteners = _whiteners(_covariances(np.array(times), ratios))
     steps, errors = np.sqrt(gaps) * rng.normal(size=(_WALKS, len(gaps))), np.diff(rng.normal(size=(_WALKS, len(times))))
     walks = np.vstack([steps + drift * gaps + ratio**0.5 * errors for ratio in ratios for drift in _DRIFTS])
     return whiteners, _evidence(whiteners, walks).reshape(len(whiteners), -1, _WALKS)
+
+
+def _thinned(length: int) -> slice:
+    """Thinning keeps a long record's span, which is what shows weak regulation."""
+    return slice(None, None, -(-length // _LONGEST))
+
+
+def _in_steps(times: np.ndarray) -> tuple[float, ...]:
+    return tuple(np.maximum.accumulate((times - times[0]) / np.median(np.diff(times))).round(9))
 
 
 def chance_of_walks(own: list[Record], most_error: float, rng: Rng) -> float:
     """The p-value of one species' records. `most_error` bounds the walks' counting error."""
     ratios, seen, made = tuple(sorted({0.0, most_error / 4, most_error})), np.zeros(()), np.zeros(())
     for record in sorted(own, key=lambda record: -len(record.logs))[:_MOST_SERIES]:
-        # Thinning keeps a long record's span, which is what shows weak regulation.
-        kept = slice(None, None, -(-len(record.logs) // _LONGEST))
+        kept = _thinned(len(record.logs))
         times, logs = record.times[kept], record.logs[kept]
         if len(logs) >= SHORTEST and np.ptp(logs):
-            times = np.maximum.accumulate((times - times[0]) / np.median(np.diff(times)))
-            whiteners, walks = _prepared(tuple(times.round(9)), ratios)
+            whiteners, walks = _prepared(_in_steps(times), ratios)
             seen, made = seen + _evidence(whiteners, np.diff(logs)[None]), made + walks[..., rng.permutation(_WALKS)]
     if not seen.ndim:
         return 1.0
     count = (len(_PATHS) + len(_PLATEAUS)) * len(ratios)
     real, chance = (logsumexp(x[:count], axis=0) - logsumexp(x[count:], axis=0) for x in (seen, made))
     return float(((chance >= real).sum(axis=1).max() + 1) / (_WALKS + 1))
+
+
+@lru_cache(8)
+def _weighing_whiteners(times: tuple[float, ...]) -> list[np.ndarray]:
+    return _whiteners(_covariances(np.array(times), RATIOS))
+
+
+def _with_covariates(times: np.ndarray, summed: np.ndarray) -> list[np.ndarray]:
+    """`_covariances`, with slopes integrated out. A covariate's mark fades like any departure, but not in a walk."""
+    since = times[:, None] - times[1:]
+    memories = [memory for memory, _, _ in _PATHS] + [memory for _, memory in _PLATEAUS] + [1.0] * len(_DRIFT_WIDTHS)
+    covariances = _covariances(times, RATIOS)
+    for covariance, memory in zip(covariances, np.repeat(memories, len(RATIOS)), strict=True):
+        marks = _SLOPE_WIDTH * np.where(since >= 0, memory ** abs(since), 0) @ np.diff(summed, axis=0)
+        covariance += of_changes(marks @ marks.T)
+    return covariances
+
+
+def _logistic_covariances(times: np.ndarray, logs: np.ndarray) -> list[np.ndarray]:
+    """Of the changes, if growth falls in a line with the count before. No linear path bends as a growth curve does."""
+    gaps = np.diff(times)
+    crowding = gaps * np.exp(logs[:-1] - logs.max())
+    growth = _RATE_WIDTH**2 * (np.outer(gaps - crowding, gaps - crowding) + np.outer(crowding, crowding))
+    return [walk(gaps, ratio) + growth for ratio in RATIOS]
+
+
+def chance_unregulated(histories: list[History], correlation: float) -> float:
+    """The posterior probability of the walks against the regulated paths, from even odds.
+
+    `correlation` is that of the series' steps. Series that share their years count for fewer.
+    """
+    evidence = []
+    for own in sorted(histories, key=lambda own: -own.counted.sum())[:_MOST_SERIES]:
+        kept = np.flatnonzero(own.counted)
+        if len(kept) < SHORTEST or np.allclose(np.diff(own.logs[kept]), 0):
+            continue
+        kept = kept[_thinned(len(kept))]
+        times = _in_steps(own.times[kept])
+        if own.covariates.size:
+            whiteners = _whiteners(_with_covariates(np.array(times), own.covariates[kept]))
+        else:
+            whiteners = _weighing_whiteners(times)
+        logistic = _whiteners(_logistic_covariances(np.array(times), own.logs[kept]))
+        evidence.append(_evidence(logistic + whiteners, np.diff(own.logs[kept])[None])[:, 0])
+    if not evidence:
+        return 0.5
+    total = np.sum(evidence, axis=0) / (1 + (len(evidence) - 1) * correlation**2)
+    kinds = np.split(total, [len(RATIOS), len(total) - len(_DRIFT_WIDTHS) * len(RATIOS)])
+    return float(softmax([logsumexp(own, b=prior / len(own)) for own, prior in zip(kinds, _PRIORS, strict=True)])[-1])
 
 
 def _own_columns(data: SeriesData, species: str) -> dict[str, str | None]:

@@ -17,7 +17,8 @@ from zoo.designs.series.data import SeriesData, SeriesResults
 from zoo.designs.series.figures.axes import time_axis
 from zoo.designs.series.figures.cycles import period, phase
 from zoo.designs.series.figures.harvest import OF_A_HARVEST
-from zoo.designs.series.paths import MOST_STEPS, counted, future_paths, like_the_latest
+from zoo.designs.series.futures import Rival, futures, weighing
+from zoo.designs.series.paths import MOST_STEPS, counted, like_the_latest
 from zoo.designs.series.plans import Plan, with_plan
 from zoo.errors import plural
 from zoo.plots import Names, kind
@@ -52,6 +53,7 @@ class Track:
     expected: np.ndarray
     count_times: np.ndarray
     counts: np.ndarray
+    rival: Rival | None
 
 
 def tracks(
@@ -70,18 +72,19 @@ def tracks(
     shown = chosen("species", species, data.species)
     most = max(_MOST_PANELS // len(shown) // len(data.survey_counts), 1)
     sites = chosen("series", series, data.series)[: most if series is None else None]
-    onward = future_paths(with_plan(problem, plan, steps), draws, steps, conditions, rng, sites) if steps else {}
+    onward = futures(results, with_plan(problem, plan, steps), draws, steps, conditions, rng, sites) if steps else None
+    rival = onward.rival if onward else None
     for g in sites:
         times = data.node_time[(data.node_series == g) & (data.age >= 0)]
         ahead = times[-1] + data.step * np.arange(1, steps + 1)
         smooth = problem.entry.time == "continuous" and not problem.options.process_noise
-        if smooth and not data.offsets and data.removals is None and plan is None:
+        if smooth and not data.offsets and data.removals is None and plan is None and rival is None:
             times, ahead = np.append(times, ahead), ahead[:0]
         if smooth:
             times = np.linspace(times[0], times[-1], max(_SMOOTH, 2 * len(times)))
         abundance = problem.design.find("paths", "abundance_at")(problem, draws, g, times, rng)
-        if len(ahead):
-            times, abundance = np.append(times, ahead), np.hstack([abundance, onward[g]])
+        if onward and len(ahead):
+            times, abundance = np.append(times, ahead), np.hstack([abundance, onward.averaged[g]])
         for i, s in itertools.product((i for i in shown if data.present[g, i]), range(len(data.survey_counts))):
             mine = (data.observed_series == g) & (data.observed_species == i) & (data.observed_survey == s)
             if data.surveys and not mine.any():
@@ -92,7 +95,7 @@ def tracks(
             if on_one_scale and data.indexed:
                 expected, counts = abundance[:, :, i], counts / np.median(counted(data, draws, 1.0, own, effort, s))
             when = data.clock.user_time(data.node_time[data.observed_node[mine]])
-            yield Track(g, i, s, data.clock.user_time(times), expected, when, counts)
+            yield Track(g, i, s, data.clock.user_time(times), expected, when, counts, rival)
 
 
 def _finish(axes: list[Any], data: SeriesData, found: list[Track], asked: Names, what: str = "") -> str:
@@ -143,6 +146,7 @@ def _banded(
         return f"{said}. {banding(prob, 'new data')}"
     ahead = f"{plural(steps, 'step')} of {data.clock.spelled_length(data.step)}"
     said = f"{said}, carried {ahead} past the dotted line. {banding(prob, 'new data')}"
+    said += weighing(results, found[0].rival, (track.species for track in found))
     end = ranged(**interval(found[0].expected[:, -1], prob), prob=prob)
     return said + f" The path ends at {end}." * (len(found) == 1)
 

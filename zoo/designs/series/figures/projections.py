@@ -13,11 +13,12 @@ from zoo.analysis.derived import quantiles
 from zoo.analysis.intervals import MOST_DRAWS, tails, whole_number
 from zoo.analysis.reference import has_reference_points, percent, refuse_several
 from zoo.designs.series import status
-from zoo.designs.series.data import SeriesData, SeriesProblem, SeriesResults
+from zoo.designs.series.data import SeriesData, SeriesResults
 from zoo.designs.series.data.seasons import harvest_years, usual_removals
 from zoo.designs.series.figures.axes import time_axis
 from zoo.designs.series.figures.stocks import LABELS, heading, is_harvested, shown_series, stocks_shown
-from zoo.designs.series.paths import MOST_STEPS, future_paths, warn_of_failures
+from zoo.designs.series.futures import Futures, futures, weighing
+from zoo.designs.series.paths import MOST_STEPS, warn_of_failures
 from zoo.errors import ZooError, held_warnings, warn
 from zoo.plots import Names, kind
 from zoo.plots.captions import amount, banding, series_of
@@ -58,16 +59,17 @@ def _usual_harvests(data: SeriesData, series: int, stock: status.Stock | None) -
 
 
 def _projected(
-    problem: SeriesProblem, draws: Draws, series: int, rates: np.ndarray, conditions: Conditions, rng: Rng
-) -> np.ndarray:
-    """(draw, step), under removals at these `rates`, but for any that are on record for the first step."""
+    results: SeriesResults, draws: Draws, series: int, rates: np.ndarray, conditions: Conditions, rng: Rng
+) -> Futures:
+    """Under removals at these `rates`, but for any that are on record for the first step."""
+    problem = results.problem
     data = problem.data
     planned = np.tile(rates[:, None], (len(data.series), 1, 1))
     if data.last_removals is not None:
         recorded = usual_removals(data, series, 1)[0]
         planned[series, 0] = np.where(np.isnan(data.last_removals[series]), planned[series, 0], recorded)
     problem = replace(problem, data=replace(data, planned=planned))
-    return future_paths(problem, draws, len(rates), conditions, rng, [series])[series][..., 0]
+    return futures(results, problem, draws, len(rates), conditions, rng, [series])
 
 
 def _ribbon(ax: Any, x: Any, draws: np.ndarray, prob: float, tint: Any, name: str | None) -> None:
@@ -126,7 +128,8 @@ def projections(
                 _usual_harvests(data, g, best[k] if best else None) if given is None else given
             ):
                 # Every harvest meets the same good and bad years.
-                future = _projected(problem, draws, g, np.full(steps, harvest / data.step), covariates, results.rng())
+                onward = _projected(results, draws, g, np.full(steps, harvest / data.step), covariates, results.rng())
+                future = onward.averaged[g][..., 0]
                 warn_of_failures(future)
                 risk = percent((future == 0).any(axis=1).mean())
                 risks.append(f"{risk} at {amount(harvest)}")
@@ -148,6 +151,6 @@ def projections(
     return (
         f"The stock{', over its size at MSY,' * relative} under steady harvests that begin after the last on record. "
         f"{banding(prob)} A stock that cannot yield its harvest collapses, and counts as zero."
-        + f" The chance of that by {end} is {ends} in a step of {length}."
-        * (len(shown) == 1)
+        + weighing(results, onward.rival, [0])
+        + f" The chance of that by {end} is {ends} in a step of {length}." * (len(shown) == 1)
     )
