@@ -56,7 +56,7 @@ class Answers:
         ----------
         data : DataFrame or path, optional
             With the fitted table's columns, apart from the response. For censuses: the times, and the series.
-            Past the last census, its covariates are used as in `forecast`.
+            Past the last census, its covariates are used, and any doubt about regulation is weighed, as in `forecast`.
         prob : float
             The probability of the interval.
         noise : bool
@@ -121,8 +121,10 @@ class Answers:
         Returns
         -------
         pandas.DataFrame
-            `series`, `time`, `species`, `median`, `lower` and `upper`. Where the assumption `regulation` does not hold,
-            the same three follow for an unregulated population, as `unregulated_median` and so on.
+            `series`, `time`, `species`, `median`, `lower` and `upper`. Where regulation is in doubt, these weigh the
+            fit's own future against an unregulated one. `regulated_median` and so on then give the first alone, and
+            `regulated_weight` its weight. If the assumption `regulation` does not hold, `unregulated_median` and so on
+            give the second.
         """
         arguments = (steps, covariates, noise, prob, draws, seed, removals)
         return self._answer("forecast", *arguments, resting_on=assumptions.FORECAST)
@@ -140,8 +142,8 @@ class Answers:
         """The chance that true abundance has been below `threshold` at a step, by each of the next `steps`.
 
         `threshold` is per unit of effort: one number, or one for each species of interest. `covariates` and
-        `removals` are as in `forecast`. Where the assumption `regulation` does not hold and nothing is removed, the
-        column `unregulated` gives the same chance for an unregulated population.
+        `removals` are as in `forecast`. So is the weighing of two futures in `probability`, and the columns
+        `regulated`, `unregulated` and `regulated_weight` that then follow.
         """
         arguments = (threshold, steps, covariates, seed, removals)
         return self._answer("probability_below", *arguments, resting_on=assumptions.FORECAST)

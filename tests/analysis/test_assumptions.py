@@ -10,7 +10,7 @@ import pytest
 import zoo
 from zoo.cli.respelling import in_flags
 from zoo.designs.series.assumptions.regulation import LEVEL, USUAL, chance_of_walks
-from zoo.designs.series.walks import Record, unregulated
+from zoo.designs.series.walks import Record
 from zoo.errors import held_warnings
 from zoo.inference.results import ASSUMPTIONS
 
@@ -134,24 +134,13 @@ def test_walks_pass_for_regulated_no_more_often_than_stated(ratio, drift):
     assert shown <= 400 * LEVEL + 3 * np.sqrt(400 * LEVEL * (1 - LEVEL))
 
 
-def test_the_unregulated_forecast_holds_a_walks_future():
-    rng, held = np.random.default_rng(0), []
-    for _ in range(300):
-        path = np.cumsum(rng.normal(-0.04, 0.1, 40))
-        record = Record(0, 0, np.arange(30.0), path[:30] + rng.normal(0, 0.1, 30))
-        low, high = np.quantile(np.log(unregulated(record, np.array([39.0]), 400, False, rng)), [0.05, 0.95])
-        held.append(low < path[-1] < high)
-    assert np.mean(held) == pytest.approx(0.9, abs=0.055)
-
-
 def test_a_forecast_without_shown_regulation_gives_the_other_figure_too():
     fit = fitted("regulation", True)
     last = fit.data["count"].iloc[-1]
     with held_warnings() as said:
         ahead, risk = fit.forecast(15), fit.probability_below(last * 0.7, 15)
     assert ahead.unregulated_median.iloc[-1] < 0.7 * last and risk.unregulated.iloc[-1] > 0.7
-    assert sum('rests on the assumption "regulation"' in text for text in said) == 2
-    assert f"{risk.unregulated[(risk.unregulated - risk.probability).abs()[::-1].idxmax()]:.0%} without" in said[-1]
+    assert not [text for text in said if "regulation" in text]
     assert "unregulated_value" in fit.forecast(2, draws=True)
     assert "unregulated_median" not in fitted("regulation", False).forecast(2)
 

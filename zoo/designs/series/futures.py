@@ -83,6 +83,11 @@ def _correlation(draws: Draws) -> float:
     return float(np.median(draws.get("series_correlation", 0.0)))
 
 
+def _is_stated(problem: SeriesProblem) -> bool:
+    """Whether the user has given every parameter of growth a prior or a value, and so knows more than the counts do."""
+    return all(own.given.all() for name, own in problem.quantities.items() if name in problem.entry.parameters)
+
+
 def rival_of(results: SeriesResults, draws: Draws, rng: Rng) -> Rival | None:
     """None if the fit assumes no regulation that can be checked, if there is little doubt, or if no rival is sound.
 
@@ -96,13 +101,14 @@ def rival_of(results: SeriesResults, draws: Draws, rng: Rng) -> Rival | None:
     expected = expected_counts(problem, draws)
     every = {i: own for i, own in histories(problem, draws, expected).items() if unregulated.can_be_fitted(own)}
     weights = np.zeros(len(data.species))
-    for species, own in every.items():
-        weights[species] = chance_unregulated(own, _correlation(draws))
+    if not _is_stated(problem):
+        for species, own in every.items():
+            weights[species] = chance_unregulated(own, _correlation(draws))
     shown = not _in_doubt(results)
     if not every or (shown and weights.max() < _LEAST_WEIGHT):
         return None
     rng = rng.spawn(1)[0]
-    walks = {}
+    walks: dict[tuple[int, int], Walk] = {}
     for species, own in every.items():
         walks |= _walks(problem, draws, species, own, relative_errors(problem, draws, expected, species), rng)
     count = len(draws["abundance"])
@@ -112,13 +118,13 @@ def rival_of(results: SeriesResults, draws: Draws, rng: Rng) -> Rival | None:
 
 def warn_if_unweighed(results: SeriesResults, rival: Rival | None) -> None:
     """A future that does not carry the doubt about regulation has to say so."""
-    if rival is None:
+    if rival is None or not rival.weights.any():
         repeat(verdicts(results), ("regulation",))
 
 
 def weighing(results: SeriesResults, rival: Rival | None, species: Iterable[int]) -> str:
     """A space and a caption's sentence on how the future of these species treats any doubt about regulation."""
-    if rival is None:
+    if rival is None or not rival.weights.any():
         return " The future assumes regulation, which the data do not show." if _in_doubt(results) else ""
     weights = rival.weights[list(species)]
     shares = " to ".join(dict.fromkeys(f"{weight:.0%}" for weight in (weights.min(), weights.max())))
