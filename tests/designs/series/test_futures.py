@@ -73,6 +73,14 @@ def test_the_weight_follows_the_evidence():
     assert weight(lambda: rng.normal(-np.log1p(50 * np.exp(-0.5 * np.arange(10))), 0.03)) < 0.05
 
 
+def test_short_series_that_are_alike_add_up():
+    rng = np.random.default_rng(100)
+    steady = [history(5 + autoregression(rng, 8, 0.6, 0.2), site) for site in range(25)]
+    assert chance_unregulated(steady, 0) < 0.05
+    dwindling = [history(falling(rng, 6) + rng.normal(0, 0.1, 6), site) for site in range(25)]
+    assert chance_unregulated(dwindling, 0) > 0.95
+
+
 def test_a_steady_decline_goes_on(decline):
     last = decline.data["count"].iloc[-1]
     with held_warnings() as said:

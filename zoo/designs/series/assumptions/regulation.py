@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 from scipy.special import logsumexp, softmax
 
 from zoo.analysis.assumptions import Exhibit, Finding, stated
@@ -43,6 +43,8 @@ _PATHS = (
 )
 # Or it grows freely for a share of the record, and then settles with such a memory.
 _PLATEAUS = tuple(itertools.product((0.15, 0.3, 0.45, 0.6), (0.4, 0.75)))
+# Of each path, each plateau and each walk.
+_MEMORIES = [path[0] for path in _PATHS] + [plateau[1] for plateau in _PLATEAUS] + [1.0] * len(_DRIFT_WIDTHS)
 _WALKS, _LONGEST, _MOST_SERIES = 300, 100, 40
 # For the odds that weigh a forecast, in units of the process noise: the prior standard deviations of a standardised
 # covariate's slope, and of the rate of logistic growth.
@@ -68,22 +70,20 @@ def _covariances(times: np.ndarray, ratios: tuple[float, ...]) -> list[np.ndarra
     return found + [walk(gaps, ratio) + width**2 * np.outer(gaps, gaps) for ratio in ratios for width in _DRIFT_WIDTHS]
 
 
-def _whiteners(covariances: list[np.ndarray]) -> list[np.ndarray]:
-    eye = np.eye(len(covariances[0]))
-    return [
-        linalg.solve_triangular(root, eye, lower=True, check_finite=False) for root in np.linalg.cholesky(covariances)
-    ]
+def _whiteners(covariances: np.ndarray | list[np.ndarray]) -> np.ndarray:
+    """The inverses of their Cholesky factors."""
+    return np.array([lapack.dtrtri(root, lower=True)[0] for root in np.linalg.cholesky(covariances)])
 
 
-def _evidence(whiteners: list[np.ndarray], changes: np.ndarray) -> np.ndarray:
+def _evidence(whiteners: np.ndarray, changes: np.ndarray) -> np.ndarray:
     """(covariance, row of `changes`): the log likelihood, with the scale integrated out."""
     squares = np.array([np.square(changes @ own.T).sum(axis=1) for own in whiteners])
-    volumes = np.array([np.log(np.diag(own)).sum() for own in whiteners])
+    volumes = np.log(np.diagonal(whiteners, axis1=1, axis2=2)).sum(axis=1)
     return volumes[:, None] - changes.shape[1] / 2 * np.log(np.maximum(squares, 1e-300))
 
 
 @lru_cache(8)
-def _prepared(times: tuple[float, ...], ratios: tuple[float, ...]) -> tuple[list[np.ndarray], np.ndarray]:
+def _prepared(times: tuple[float, ...], ratios: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
     """For censuses at these times: each covariance's whitener, and (covariance, kind of walk, walk) evidence."""
     gaps, rng = np.diff(times), np.random.default_rng(0)
     whiteners = _whiteners(_covariances(np.array(times), ratios))
@@ -118,19 +118,18 @@ def chance_of_walks(own: list[Record], most_error: float, rng: Rng) -> float:
 
 
 @lru_cache(8)
-def _weighing_whiteners(times: tuple[float, ...]) -> list[np.ndarray]:
-    return _whiteners(_covariances(np.array(times), RATIOS))
+def _weighing_covariances(times: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """With their whiteners."""
+    covariances = np.array(_covariances(np.array(times), RATIOS))
+    return covariances, _whiteners(covariances)
 
 
-def _with_covariates(times: np.ndarray, summed: np.ndarray) -> list[np.ndarray]:
-    """`_covariances`, with slopes integrated out. A covariate's mark fades like any departure, but not in a walk."""
+def _of_covariates(times: np.ndarray, summed: np.ndarray) -> np.ndarray:
+    """What unknown slopes add to each covariance. A covariate's mark fades like any departure, but not in a walk."""
     since = times[:, None] - times[1:]
-    memories = [memory for memory, _, _ in _PATHS] + [memory for _, memory in _PLATEAUS] + [1.0] * len(_DRIFT_WIDTHS)
-    covariances = _covariances(times, RATIOS)
-    for covariance, memory in zip(covariances, np.repeat(memories, len(RATIOS)), strict=True):
-        marks = _SLOPE_WIDTH * np.where(since >= 0, memory ** abs(since), 0) @ np.diff(summed, axis=0)
-        covariance += of_changes(marks @ marks.T)
-    return covariances
+    fading = np.where(since >= 0, np.power.outer(_MEMORIES, abs(since)), 0)
+    marks = _SLOPE_WIDTH * np.diff(fading @ np.diff(summed, axis=0), axis=1)
+    return np.repeat(marks @ marks.transpose(0, 2, 1), len(RATIOS), axis=0)
 
 
 def _logistic_covariances(times: np.ndarray, logs: np.ndarray) -> list[np.ndarray]:
@@ -141,29 +140,56 @@ def _logistic_covariances(times: np.ndarray, logs: np.ndarray) -> list[np.ndarra
     return [walk(gaps, ratio) + growth for ratio in RATIOS]
 
 
+def _changes_like_others(times: np.ndarray, departure: float, drift: float) -> np.ndarray:
+    """(covariance, change): as expected if the series are alike.
+
+    A regulated one then returns to the others' level from its first count's `departure`. A walk has their `drift`.
+    """
+    memory = np.repeat(_MEMORIES, len(RATIOS))[:, None]
+    real_share = 1 / (1 + np.tile(RATIOS, len(_MEMORIES))[:, None] * (1 - memory**2))
+    returning = np.diff(departure * real_share * memory ** times[1:], prepend=departure, axis=1)
+    return np.where(memory < 1, returning, drift * np.diff(times))
+
+
+def _weighing_evidence(own: History, others: list[History]) -> np.ndarray:
+    """The log likelihood of one series under logistic growth, and then under each of `_covariances`.
+
+    In the first row the series has its own level or drift. In the second it has the `others`'.
+    """
+    kept = np.flatnonzero(own.counted)
+    kept = kept[_thinned(len(kept))]
+    steps = _in_steps(own.times[kept])
+    times = np.array(steps)
+    changes = np.diff(own.logs[kept])
+    logistic = _evidence(_whiteners(_logistic_covariances(times, own.logs[kept])), changes[None])[:, 0]
+    covariances, whiteners = _weighing_covariances(steps)
+    if own.covariates.size:
+        whiteners = _whiteners(covariances + _of_covariates(times, own.covariates[kept]))
+    alone = _evidence(whiteners, changes[None])[:, 0]
+    alike = alone
+    if others:
+        level = np.mean(np.concatenate([other.logs[other.counted] for other in others]))
+        rise = sum(np.diff(other.logs[other.counted]).sum() for other in others)
+        span = sum(np.ptp(other.times[other.counted]) for other in others)
+        drift = rise / span * np.ptp(own.times[kept]) / times[-1]
+        expected = _changes_like_others(times, own.logs[kept[0]] - level, drift)
+        alike = np.diagonal(_evidence(whiteners, changes - expected))
+    return np.array([np.append(logistic, alone), np.append(logistic, alike)])
+
+
 def chance_unregulated(histories: list[History], correlation: float) -> float:
     """The posterior probability of the walks against the regulated paths, from even odds.
 
     `correlation` is that of the series' steps. Series that share their years count for fewer.
     """
-    evidence = []
-    for own in sorted(histories, key=lambda own: -own.counted.sum())[:_MOST_SERIES]:
-        kept = np.flatnonzero(own.counted)
-        if len(kept) < SHORTEST or np.allclose(np.diff(own.logs[kept]), 0):
-            continue
-        kept = kept[_thinned(len(kept))]
-        times = _in_steps(own.times[kept])
-        if own.covariates.size:
-            whiteners = _whiteners(_with_covariates(np.array(times), own.covariates[kept]))
-        else:
-            whiteners = _weighing_whiteners(times)
-        logistic = _whiteners(_logistic_covariances(np.array(times), own.logs[kept]))
-        evidence.append(_evidence(logistic + whiteners, np.diff(own.logs[kept])[None])[:, 0])
-    if not evidence:
-        return 0.5
-    total = np.sum(evidence, axis=0) / (1 + (len(evidence) - 1) * correlation**2)
-    kinds = np.split(total, [len(RATIOS), len(total) - len(_DRIFT_WIDTHS) * len(RATIOS)])
-    return float(softmax([logsumexp(own, b=prior / len(own)) for own, prior in zip(kinds, _PRIORS, strict=True)])[-1])
+    telling = [own for own in histories if own.counted.sum() >= SHORTEST and np.ptp(own.logs[own.counted]) > 1e-8]
+    used = sorted(telling, key=lambda own: -own.counted.sum())[:_MOST_SERIES]
+    if not used:
+        return _PRIORS[-1]
+    total = sum(_weighing_evidence(own, [other for other in used if other is not own]) for own in used)
+    total /= 1 + (len(used) - 1) * correlation**2
+    kinds = np.split(total, [len(RATIOS), -len(_DRIFT_WIDTHS) * len(RATIOS)], axis=1)
+    return float(softmax([logsumexp(own, b=prior / own.size) for own, prior in zip(kinds, _PRIORS, strict=True)])[-1])
 
 
 def _own_columns(data: SeriesData, species: str) -> dict[str, str | None]:
