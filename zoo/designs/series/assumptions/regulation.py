@@ -186,7 +186,7 @@ def chance_unregulated(histories: list[History], correlation: float) -> float:
     used = sorted(telling, key=lambda own: -own.counted.sum())[:_MOST_SERIES]
     if not used:
         return _PRIORS[-1]
-    total = sum(_weighing_evidence(own, [other for other in used if other is not own]) for own in used)
+    total = np.sum([_weighing_evidence(own, [other for other in used if other is not own]) for own in used], axis=0)
     total /= 1 + (len(used) - 1) * correlation**2
     kinds = np.split(total, [len(RATIOS), -len(_DRIFT_WIDTHS) * len(RATIOS)], axis=1)
     return float(softmax([logsumexp(own, b=prior / own.size) for own, prior in zip(kinds, _PRIORS, strict=True)])[-1])
