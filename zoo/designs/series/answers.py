@@ -79,7 +79,7 @@ def _future(results: SeriesResults, draws: Draws, steps: int, conditions: Condit
 
 
 def _weights(future: _Future, rival: Rival) -> np.ndarray:
-    """Of the fit's own future in each cell. A species that was never counted in a series has no other there."""
+    """Of the fit's own future in each cell. A species that was never seen in a series has no other there."""
     return np.where(np.isnan(future.unregulated[0]), 1, 1 - rival.weights[future.species])
 
 

@@ -84,7 +84,7 @@ def _censuses(problem: SeriesProblem, draws: Draws, expected: np.ndarray) -> pd.
 
 
 def histories(problem: SeriesProblem, draws: Draws, expected: np.ndarray) -> dict[int, list[History]]:
-    """By species, one for each series that counted it."""
+    """By species, one for each series that has a count above zero."""
     data = problem.data
     table = _censuses(problem, _few(draws), expected)
     # Counts without any error of their own are still the noisier, the fewer they are.
@@ -97,6 +97,8 @@ def histories(problem: SeriesProblem, draws: Draws, expected: np.ndarray) -> dic
     found: dict[int, list[History]] = {}
     for (species, series), rows in table.groupby(["species", "series"]):
         own = rows.tail(_LONGEST)
+        if not own.seen.any():
+            continue
         nodes = own.node.to_numpy()
         history = History(
             series=int(series),
