@@ -59,7 +59,7 @@ def independence(rng, broken):
     return (
         "ricker",
         pd.DataFrame({"year": range(60), "stock": stock, "recruits": recruits}).sample(60, random_state=0),
-        {},
+        {"autocorrelation": False},
     )
 
 
@@ -102,6 +102,14 @@ def unused_columns(rng, broken):
     n = rng.poisson(8 * np.exp(0.5 * light))
     seeds = rng.poisson(80 * np.exp(0.3 * light * broken) / (1 + 0.15 * n))
     return "beverton_holt", pd.DataFrame({"density": n, "seeds": seeds, "light": light}), {}
+
+
+def first_count(rng, broken):
+    sites = [5 + autoregression(rng, 10, 0.5, 0.3) for _ in range(200)]
+    if broken:
+        sites.sort(key=lambda logs: -logs[0])
+    each = (census(logs + rng.normal(0, 0.1, 10), site=f"s{g}") for g, logs in enumerate(sites[:15]))
+    return "exponential", pd.concat(each, ignore_index=True), BY_SITE
 
 
 @functools.cache

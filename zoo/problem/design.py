@@ -110,6 +110,10 @@ class Design:
     def assign(self, table: Table, entry: Entry, layout: Layout, given: Roles, free: list[str]) -> Reading:
         """Fill one layout from the free columns, or raise `UnsettledError`."""
 
+    @_in("defaults", lambda table, entry, options, *given: options)
+    def usual_options(self, table: Table, entry: Entry, options: Options, mle: bool, remarks: Remarks) -> Options:
+        """The options, whose `columns` are settled, with any roles, formulas and parts that this table calls for."""
+
     @_in("data")
     def read(
         self, table: Table, entry: Entry, roles: Roles, options: Options, formulas: Formulas, remarks: Remarks
@@ -193,7 +197,7 @@ class Design:
         """The same for what the records themselves must show, which no adaptation would change."""
 
     @_in("answers")
-    def growing(self, results: Results, offspring: str) -> Results:
+    def growing(self, results: Results[Any], offspring: str) -> Results[Any]:
         """Results whose growth is that of the "median" or the "mean" offspring."""
 
     @_in("answers")
@@ -201,6 +205,10 @@ class Design:
         self, problem: Problem, germination: Rates, survival: Rates, count: int, rng: Rng, years: Table | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """`count` draws of the shares of seeds that germinate, and that survive in the soil: (draw, year, species)."""
+
+    @_in("answers", lambda results: [])
+    def headline(self, results: Results) -> list[str]:
+        """The sentences with which a printed fit and its report begin, where the parameters are not the main answer."""
 
     @_in("answers", lambda problem: 1.0)
     def step_length(self, problem: Problem) -> float:

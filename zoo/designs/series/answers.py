@@ -25,6 +25,9 @@ from zoo.designs.series.period import period as period
 from zoo.designs.series.plans import Plan, with_plan
 from zoo.designs.series.retrospective import retrospective as retrospective
 from zoo.designs.series.status import reference_points as reference_points
+from zoo.designs.series.totals import headline as headline
+from zoo.designs.series.totals import totals as totals
+from zoo.designs.series.totals import trend as trend
 from zoo.errors import ZooError, unknown, warn
 from zoo.inference.results import Results
 from zoo.problem import Draws, Problem, Rng
@@ -177,8 +180,7 @@ def probability_below(
 
 
 def growing(results: Results, offspring: str) -> Results:
-    if offspring == "mean":
-        warn('offspring="mean" is for offspring or recruits, and changes nothing in censuses. Leave it out.')
+    """Censuses measure the population's own growth, so the choice changes nothing."""
     return results
 
 
