@@ -69,7 +69,7 @@ CARDS += crowley_martin
 calibrate: $(VENV)/.product
 	@failed=; for name in $(or $(ONLY),$$($(BIN)/zoo list | tail -n +2 | cut -d' ' -f1)); do \
 		case " $(CARDS) " in *" $$name "*) fits=200;; *) fits=50;; esac; \
-		$(BIN)/zoo calibrate $$name --fits $$fits --default-fits 20 --seed 1 --out gallery/$$name || failed="$$failed $$name"; \
+		$(BIN)/zoo calibrate $$name --fits $$fits --default-fits 40 --seed 1 --out gallery/$$name || failed="$$failed $$name"; \
 	done; $(GALLERY) $(ONLY) && { test -z "$$failed" || { echo "Failed:$$failed"; exit 1; }; }
 
 calibrate-options: $(VENV)/.tools

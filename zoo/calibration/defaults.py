@@ -50,4 +50,6 @@ def in_words(fits: list[Estimate]) -> list[str]:
         count = sum(bool(set(fit.failed) - {"regulation"}) for fit in done)
         named = f" ({', '.join(f'{name} {times}' for name, times in alarms.most_common())})" * bool(alarms)
         said.append(f"{count:,} raised a false alarm about an assumption{named}.")
+    if adapted := sum(bool(fit.adapted) for fit in done):
+        said.append(f"{adapted:,} adapted without need.")
     return said

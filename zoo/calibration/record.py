@@ -29,13 +29,15 @@ class Trial(Record):
 class Estimate(Record):
     """An ordinary fit to data from known true values: each parameter's lower end, median and upper end.
 
-    `truth` has those values where they differ from fit to fit. `failed` are among the `checked` assumptions.
+    `truth` has those values where they differ from fit to fit. `failed` are among the `checked` assumptions, and
+    it `adapted` for others.
     """
 
     intervals: dict[str, tuple[float, float, float]] = {}
     truth: dict[str, float] = {}
     checked: int = 0
     failed: list[str] = []
+    adapted: list[str] = []
     mixed: bool = True
     error: str = ""
 

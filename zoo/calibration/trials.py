@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.analysis.assumptions import failed
 from zoo.analysis.export import pointwise_log_likelihood
 from zoo.analysis.simulation import observe, simulated_table
 from zoo.calibration.record import Estimate, Trial
@@ -70,7 +69,13 @@ def estimate(entry: Entry, table: Table, options: Options, seed: list[int]) -> E
     results = infer(problem, settings, {}, Line(False), rough=True)
     ends, found = results.rows().quantile([0.05, 0.5, 0.95]), results.assumptions or ()
     intervals: dict[str, Any] = {str(name): tuple(float(f"{x:.6g}") for x in ends[name]) for name in ends}
-    return Estimate(intervals=intervals, checked=len(found), failed=failed(found), mixed=results.diagnostics.converged)
+    return Estimate(
+        intervals=intervals,
+        checked=len(found),
+        failed=[x.name for x in found if x.matters and not x.holds],
+        adapted=[x.assumption for x in results.adaptations],
+        mixed=results.diagnostics.converged,
+    )
 
 
 def default_fit(staged: Problem, truth: Draws, options: Options, seed: list[int]) -> Estimate:

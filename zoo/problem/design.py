@@ -273,6 +273,9 @@ def check_designs(entry: Entry) -> None:
     for design in designs_of(entry):
         if entry.is_users and not design.for_users:
             raise ZooError(f"designs: only the zoo's own models fit {design.name} data. Leave it out.")
+        for name, parameter in entry.parameters.items():
+            if parameter.prior_factor and not design.serial:
+                raise ZooError(f"parameters.{name}.prior_factor: only censuses take one, and not {design.name} data.")
         if entry.time not in design.times:
             able = [name for name in DESIGNS if entry.time in design_named(name).times]
             raise ZooError(f"designs: a {entry.time} model fits only {', '.join(able)}.")

@@ -242,8 +242,6 @@ class Entry(Record):
 
     def _confirm_factor(self, name: str, factor: str) -> None:
         place = f"parameters.{name}.prior_factor"
-        if self.designs != ("series",):
-            raise ValueError(f'{place}: needs designs = ["series"]')
         order = list(self.parameters)
         for other in names_in(factor):
             if other not in order[: order.index(name)]:
