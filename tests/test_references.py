@@ -89,7 +89,7 @@ def lynx_hare_reference(shared):
 
 def test_lynx_hare_matches_posteriordb(shared):
     path = shared / "data/hudson-bay-lynx-hare.csv"
-    fit = zoo.get("lotka_volterra_predator_prey").fit(path, priors=LYNX_HARE_PRIORS, seed=1)
+    fit = zoo.get("lotka_volterra_predator_prey").fit(path, priors=LYNX_HARE_PRIORS, adapt=False, seed=1)
     assert fit.diagnostics.converged
     assert_agrees(fit.summary(), lynx_hare_reference(shared))
 
@@ -98,7 +98,7 @@ def test_lynx_hare_matches_posteriordb(shared):
 @pytest.mark.parametrize(("days", "pelts"), [(1, 1), (365.25, 1e-3)])
 def test_lynx_hare_finds_its_mode_in_any_units(shared, seed, days, pelts):
     data = zoo.dataset("lynx_hare") * pd.Series({"Year": days, "Lynx": pelts, "Hare": pelts})
-    fit = zoo.get("lotka_volterra_predator_prey").fit(data, seed=seed)
+    fit = zoo.get("lotka_volterra_predator_prey").fit(data, adapt=False, seed=seed)
     rates = lynx_hare_reference(shared).loc[["alpha", "beta", "gamma", "delta"]]
     ours = fit.summary()["mean"][rates.index] * days * [1, pelts, 1, pelts]
     assert fit.diagnostics.converged

@@ -171,7 +171,7 @@ class Answers:
             give the second.
         """
         arguments = (steps, covariates, noise, prob, draws, seed, removals)
-        return self._answer("forecast", *arguments, resting_on=assumptions.FORECAST)
+        return self._answer("forecast", *arguments, resting_on=assumptions.PREDICTION)
 
     @prints_whole
     def probability_below(
@@ -190,7 +190,7 @@ class Answers:
         `regulated`, `unregulated` and `regulated_weight` that then follow.
         """
         arguments = (threshold, steps, covariates, seed, removals)
-        return self._answer("probability_below", *arguments, resting_on=assumptions.FORECAST)
+        return self._answer("probability_below", *arguments, resting_on=assumptions.PREDICTION)
 
     def equilibrium(
         self, *, covariates: Conditions = None, offspring: str | None = None, boundary: bool = False

@@ -28,7 +28,8 @@ def test_arviz_takes_the_fit(example):
     arviz, idata = import_arviz(), fit.to_idata(log_likelihood=True, posterior_predictive=True)
     assert float(arviz.ess(fit.idata)["alpha"]) == pytest.approx(fit.summary().ess_bulk["alpha"])
     first = fit.posterior.isel(chain=1, draw=2)
-    exact = stats.poisson.logpmf(data.offspring, float(first["lambda"]) / (1 + float(first.alpha) * data.density))
+    mean, phi = float(first["lambda"]) / (1 + float(first.alpha) * data.density), float(first.phi)
+    exact = stats.nbinom.logpmf(data.offspring, phi, phi / (phi + mean))
     np.testing.assert_allclose(idata.log_likelihood["observed"][1, 2], exact)
     assert float(idata.posterior_predictive["observed"].mean()) == pytest.approx(data.offspring.mean(), rel=0.01)
     assert arviz.loo(idata) is not None
@@ -102,7 +103,7 @@ def test_mean_offspring_do_not_apply_to_censuses(example):
 @pytest.mark.parametrize(("growth", "stable"), [(1.9, True), (2.1, False)])
 def test_stability_of_a_map(pinned, growth, stable):
     params = {"lambda": np.exp(growth), "alpha": 0.01, "sigma": 0.1}
-    resting = pinned("ricker", params, pd.DataFrame({"stock": range(10, 300, 10)})).equilibrium()
+    resting = pinned("ricker", params, pd.DataFrame({"stock": range(10, 300, 10)})).equilibrium(offspring="median")
     assert (resting.stable == stable).all()
     assert float(resting.return_rate[0, 0]) == pytest.approx(-np.log(growth - 1))
 

@@ -56,7 +56,7 @@ def test_an_equilibrium_without_a_formula_is_found(pinned):
 
 def test_a_tiny_exponent_of_an_absent_species_counts_for_nothing(pinned):
     params = {"lambda": [3, 3], "alpha": [[1, 0.5], [0.001, 1]], "sigma": 0.1}
-    found = first(pinned("law_watkinson", params, observation="lognormal"), boundary=True)
+    found = first(pinned("law_watkinson", params, observation="lognormal"), boundary=True, offspring="median")
     np.testing.assert_allclose(found.abundance.sel(equilibrium="b alone"), [0, 2])
 
 
@@ -73,7 +73,7 @@ def test_a_fit_with_every_element_fixed_is_refused(pinned):
 def test_the_fit_says_that_theta_trades_off():
     model = zoo.get("theta_logistic")
     fit = model.fit(model.simulate(seed=1), seed=1, chains=2, draws=400)
-    assert any("trade off: r against theta" in x for x in fit.diagnostics.warnings)
+    assert any("trade off: r against theta" in x for x in fit.diagnostics.notes)
 
 
 def test_host_and_parasitoid_take_their_roles_in_any_order():

@@ -46,7 +46,7 @@ def seeds(germination, survival, growth=GROWTH):
 
 @pytest.fixture(scope="module")
 def rivals(pinned):
-    return pinned("leslie_gower", {"lambda": GROWTH, "alpha": ALPHA, "sigma": 0.1}, DESIGN)
+    return pinned("leslie_gower", {"lambda": GROWTH, "alpha": ALPHA, "sigma": 1e-6}, DESIGN)
 
 
 def test_a_storage_effect(rivals):

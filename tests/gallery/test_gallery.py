@@ -229,7 +229,7 @@ def test_an_unknown_name_and_a_foreign_file_are_refused(folder, no_fitting):
     ("old", "new", "message"),
     [
         ('related = ["leslie_gower"', 'related = ["nobody"', r'"beverton_holt", page\.related.*nobody'),
-        ("arguments = ['observation=", "arguments = ['observation ", r"beverton_holt.toml, studies\.0\.arguments"),
+        ("[[studies]]", "[[studies]]\narguments = ['seed 1']", r"beverton_holt.toml, studies\.0\.arguments"),
     ],
 )
 def test_a_broken_page_field_is_named(tmp_path, monkeypatch, old, new, message):

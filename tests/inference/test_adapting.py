@@ -115,9 +115,27 @@ def test_a_richer_fit_that_does_not_converge_is_given_up(monkeypatch):
     assert any("The fit with the remedy did not converge" in text for text in fit.diagnostics.warnings)
 
 
+@pytest.mark.parametrize(("design", "family"), [("census", "poisson"), ("plants", "negative_binomial")])
+def test_a_default_phi_is_given_up_only_where_process_noise_can_stand_in(design, family, monkeypatch):
+    run_nuts, rng = fitting.run_nuts, np.random.default_rng(1)
+
+    def failing(density, *others):
+        run = run_nuts(density, *others)
+        if density.blueprint.problem.family.dispersion:
+            run.faults.append("The chains disagree.")
+        return run
+
+    monkeypatch.setattr(fitting, "run_nuts", failing)
+    values = rng.negative_binomial(5, 5 / 205, 24)
+    tables = {"census": {"year": range(24), "count": values}, "plants": {"density": range(24), "seeds": values}}
+    fit = BH.fit(pd.DataFrame(tables[design]), **QUIET)
+    assert fit.options["observation"] == family
+    assert fit.diagnostics.converged == (family == "poisson")
+
+
 def test_the_change_is_printed_reported_and_saved(tmp_path):
     fit = adapted()
-    assert 'The fit set zero_inflation=True, as the assumption "' in repr(fit)
+    assert 'The fit set zero_inflation=True, as the check "' in repr(fit)
     assert "zero_inflation=True" in fit._repr_html_()
     page = html.unescape(fit.report(tmp_path / "fit.html").read_text("utf-8"))
     assert page.index("The fit adapted to the data") < page.index("<h2>Estimates")

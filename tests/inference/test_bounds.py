@@ -40,7 +40,7 @@ def test_under_laplace_only_the_users_own_prior_stands_in_for_data():
     plants["seeds"] = rng.poisson(80 / (1 + 0.5 * plants.density))
     # Competition cannot be seen where there are no neighbours, and these rows alone have another soil.
     plants["soil"] = np.where((plants.density == 0) & (plants.shade > 0), "peat", "loam")
-    options = {"covariates": {"alpha": "~ soil"}, "method": "laplace", **QUICK}
+    options = {"covariates": {"alpha": "~ soil"}, "observation": "poisson", "method": "laplace", **QUICK}
     fit = zoo.get("beverton_holt").fit(plants, **options)
     assert fit.diagnostics.warnings[0].startswith("The data do not bound alpha_slope")
     assert not fit.diagnostics.converged

@@ -200,7 +200,7 @@ FOLLOWED = {
 
 def with_term(term):
     """The density with and without one more term, a point, and the two unknowns there."""
-    plain, extended = (build(BH._problem(PLANTS, {})) for _ in range(2))
+    plain, extended = (build(BH._problem(PLANTS, {"observation": "poisson"})) for _ in range(2))
     with extended.model:
         pm.Potential("extra", term(pt.concatenate([free.variable for free in extended.free[:2]])).sum())
     plain, point = Density(plain), np.array([0.3, 0.6])

@@ -69,7 +69,7 @@ def test_the_users_settings_win_and_stay(fit):
         ("fit", {"figsize": (800, 600)}, "in inches"),
         ("fit", {"prob": 95}, "such as 0.9"),
         ("joint", {"prob": 0.5}, "draws no interval.*take it: fit, recovery, estimates"),
-        ("densities", {"ax": 1}, r"has 2 panels.*plt.subplots\(1, 2\).*with parameter="),
+        ("densities", {"ax": 1}, r"has 3 panels.*plt.subplots\(1, 3\).*with parameter="),
         ("fit", {"ax": 2}, "has 1 panel, and ax= has axes for 2"),
         ("fit", {"ax": 1, "figsize": (3, 3)}, "not both"),
     ],

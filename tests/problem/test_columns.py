@@ -101,7 +101,8 @@ def test_a_stock_and_its_recruits_are_no_community(stock, recruits, more):
 
 
 def test_the_name_of_a_stock_is_not_its_size():
-    assert zoo.get("ricker").check(census("ssb", "rec", stock="COD-3NO")).columns == {"stock": "ssb", "recruits": "rec"}
+    columns = zoo.get("ricker").check(census("ssb", "rec", stock="COD-3NO")).columns
+    assert columns == {"stock": "ssb", "recruits": "rec", "time": "year"}
 
 
 def test_columns_that_count_a_role_are_recognised():

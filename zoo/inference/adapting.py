@@ -86,17 +86,31 @@ def _back_to_converged(steps: list[_Step]) -> bool:
     return bool(dropped)
 
 
-def _without_dispersion(plain: Fitting) -> list[_Step]:
-    """The step to the entry's own family, if an optimiser fails only by a default `phi` that the rows do not need."""
-    problem = plain.problem
-    if problem.asked.observation or problem.family.dispersion != "phi" or problem.design.serial or _converges(plain):
-        return []
+def _without_dispersion(last: Fitting, plain: Problem) -> _Step | None:
+    """The step back to the entry's own family, if the default one's `phi` is what keeps a fit from converging.
+
+    The scatter must then be no more than that family's, or there must be process noise to take it up.
+    """
+    problem = last.problem
+    if problem.asked.observation or problem.family.dispersion != "phi" or last.settings.draws or not last.clock.left:
+        return None
     remedy = Remedy({"observation": problem.design.kindred_family(problem.options, problem.entry.defaults.observation)})
-    trial = Rivals(plain, problem).trial(remedy)
-    if trial is None or not (trial.safe and trial.gain > -CLEAR and _converges(trial.fitting)):
-        return []
-    evidence = "The counts scatter no more than chance makes them, which leaves phi without a peak to approximate."
-    return [_Step(Rivals(trial.fitting, problem), trial, Adaptation("dispersion", evidence, dict(remedy.changes)))]
+    trial = Rivals(last, plain).trial(remedy)
+    if trial is None or not trial.safe or (trial.gain < -CLEAR and not problem.options.process_noise):
+        return None
+    if not _converges(trial.fitting):
+        return None
+    evidence = f"The fit did not converge under the family {problem.options.observation}"
+    if trial.gain < -CLEAR:
+        trial.fitting.whole.diagnostics.warnings.append(
+            f"{evidence}, which explains the data better. So this one takes counting error for process noise, and may "
+            'overstate regulation. If you know the error, state it, as in priors={"phi": 20}.'
+        )
+    else:
+        evidence += ", and the data do not need its phi"
+    rivals = Rivals(trial.fitting, plain)
+    rivals.abandoned.append(Remedy({"observation": problem.options.observation}))
+    return _Step(rivals, trial, Adaptation("convergence", f"{evidence}.", dict(remedy.changes)))
 
 
 def _adapted(plain: Fitting) -> tuple[Results, list[Finding]]:
@@ -104,10 +118,13 @@ def _adapted(plain: Fitting) -> tuple[Results, list[Finding]]:
     # An optimiser is quicker than a short run.
     if plain.settings.method == "nuts":
         _add_remedies(steps, first_findings(plain))
-    else:
-        steps += _without_dispersion(plain)
     while True:
         gave_up = _back_to_converged(steps)
+        if not steps[-1].fitting.whole.diagnostics.converged:
+            simpler = _without_dispersion(steps[-1].fitting, plain.problem)
+            if simpler:
+                steps.append(simpler)
+                gave_up = True
         results = steps[-1].fitting.whole
         findings = _findings(results)
         # The whole run may show what the short one missed.

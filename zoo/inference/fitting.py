@@ -171,6 +171,8 @@ class Fitting:
         draws = completed(self.problem, density.whole.values(points, density.blueprint.results), 2)
         dims = all_dims(density.blueprint.dims, draws)
         table = pd.DataFrame(index=free_elements(self.problem, pooled(draws), dims).columns)
+        if table.index.empty:
+            return None
         verdict = Diagnostics(False, [], [])
         results = Results(self.problem, self.settings, draws, dims, table, {}, {}, verdict, None, {}, {}, {}, table)
         return replace(results, is_preview=True)

@@ -142,30 +142,36 @@ class Rivals:
     def best(self, findings: list[Finding]) -> tuple[Finding, Trial] | None:
         """The safe remedy that explains the data best, and the failure that it is for.
 
-        One fault can trip several checks. So a remedy is passed over where one that only the user can choose is
-        clearly better and mends the same check, as it would hide the cause.
+        It is passed over where one that only the user can choose is clearly better, and the two overlap. One fault
+        can trip several checks, and the patch would then hide its cause.
         """
         failed = [x for x in findings if x.verdict.warns]
         helping = [(x, trial) for x in failed for trial in self.trials(x, fallbacks=False) if trial.helps(x)]
-        theirs = [trial for _, trial in helping if not trial.safe]
+
+        def hides_a_cause(finding: Finding, trial: Trial) -> bool:
+            return any(
+                other.mends(finding.name) or trial.mends(cause.name)
+                for cause, other in helping
+                if not other.safe and other.gain >= trial.gain + CLEAR
+            )
+
         ours = [
             (finding, trial)
             for finding, trial in helping
-            if trial.safe
-            and trial.remedy not in self.abandoned
-            and not any(other.gain >= trial.gain + CLEAR and other.mends(finding.name) for other in theirs)
+            if trial.safe and trial.remedy not in self.abandoned and not hides_a_cause(finding, trial)
         ]
         # Where two checks share a remedy, it is put down to the one whose own it is.
         return max(ours, key=lambda x: (x[1].gain, x[0].remedy == x[1].remedy), default=None)
 
     def _causes(self, finding: Finding, failed: list[Finding]) -> list[Trial]:
-        """The remedies that help, the best first: its own, and those of other failures that mend this one too."""
+        """The remedies that help, the best first: its own, and those of other failures that account for this one."""
         own = [trial for trial in self.trials(finding) if trial.helps(finding)]
+        passed_over = max((trial.gain for trial in own if trial.safe), default=np.inf)
         others = [
             trial
             for other in failed
             for trial in self.trials(other, fallbacks=False)
-            if trial.gain >= CLEAR and trial.mends(finding.name)
+            if trial.gain >= CLEAR and (trial.mends(finding.name) or trial.gain >= passed_over + CLEAR)
         ]
         return sorted([*own, *others], key=lambda trial: -np.nan_to_num(trial.gain))
 

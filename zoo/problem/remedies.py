@@ -42,7 +42,7 @@ class Remedy:
 
 @dataclass(frozen=True)
 class Adaptation:
-    """The `changes` that a fit made to its options, for an `assumption` that did not hold."""
+    """The `changes` that a fit made to its options, for an `assumption` that did not hold, or for "convergence"."""
 
     assumption: str
     evidence: str
@@ -53,7 +53,7 @@ class Adaptation:
         return ", ".join(keywords(self.changes))
 
     def __str__(self) -> str:
-        return f'The fit set {self.change}, as the assumption "{self.assumption}" did not hold. {self.evidence}'
+        return f'The fit set {self.change}, as the check "{self.assumption}" failed without it. {self.evidence}'
 
 
 def remedied(problem: Problem, remedy: Remedy) -> Problem:

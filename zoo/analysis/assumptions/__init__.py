@@ -17,7 +17,6 @@ DOUBTFUL = 0.1
 # The assumptions on which each answer rests.
 _OF_ESTIMATES = ("dispersion", "zeros", "independence", "process_noise", "shape", "sites_alike", "sites_independent")
 PREDICTION = (*_OF_ESTIMATES, "no_facilitation", "unused_columns")
-FORECAST = PREDICTION
 LONG_RUN = ASSUMPTIONS
 RESTS = "This answer rests on the assumption"
 

@@ -69,7 +69,9 @@ def _for_runs(problem: SeriesProblem, residuals: Residuals, correlations: np.nda
     """A second lag or a delay can make cycles, which noise in runs cannot."""
     options, has_lags = problem.options, any(x.option == "lags" for x in problem.entry.parameters.values())
     season = seasonal_term(problem, residuals)
-    cycles = season is None and bool(correlations.size) and correlations[0, 1:].min(initial=0) < -0.25
+    cycles = bool(correlations.size) and correlations[0, 1:].min(initial=0) < -0.25
+    # A delay mimics seasons, so it is offered beside them only where the two can be weighed.
+    cycles = cycles and not (season and season.data)
     remedies = [_with_a_lag(problem), season]
     if cycles and not has_lags and (delayed := related_model(problem, "delayed")):
         remedies.append(refit(delayed))

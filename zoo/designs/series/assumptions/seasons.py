@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from zoo.analysis.assumptions.remedies import in_formula, takers, with_term
+from zoo.analysis.assumptions.remedies import in_formula, level_first, with_term
 from zoo.analysis.assumptions.residuals import Residuals
 from zoo.designs.series.data import SeriesData, SeriesProblem
 from zoo.errors import literal
@@ -36,8 +36,8 @@ def _year(data: SeriesData, residuals: Residuals) -> float | None:
 
 
 def seasonal_term(problem: SeriesProblem, residuals: Residuals) -> Remedy | None:
-    """A yearly wave in the growth rate, if the residuals have one."""
-    data, names = problem.data, takers(problem)
+    """A yearly wave in what sets the level, if the residuals have one."""
+    data, names = problem.data, level_first(problem)
     year = _year(data, residuals)
     if year is None or not names or data.clock.elapsed:
         return None
