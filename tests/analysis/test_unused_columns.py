@@ -20,7 +20,9 @@ def plants(rng, quality, crowding=0.0, **columns):
     return pd.DataFrame({"density": density, "seeds": seeds, **columns})
 
 
-@pytest.mark.parametrize(("header", "label"), [("plot", int), ("Block ID", "B{}".format), ("year", lambda i: 2010 + i)])
+@pytest.mark.parametrize(
+    ("header", "label"), [("plot", int), ("Block ID", "B{}".format), ("year", lambda i: pd.Timestamp(2010 + i, 6, 1))]
+)
 def test_plots_become_a_random_effect(header, label):
     rng = np.random.default_rng(1)
     plots = np.repeat(np.arange(10), 16)
@@ -55,6 +57,16 @@ def test_a_confounder_is_named_with_both_estimates(missing):
     mended = eval(fit.assumptions().remedy["unused_columns"], {"fit": fit}).summary().loc["alpha"]
     assert without < mended.lower < added < mended.upper
     plt.close(fit.plot("assumptions", assumption="unused_columns"))
+
+
+@pytest.mark.parametrize("header", ["tray_damage", "site_quality", "ripening_year"])
+@pytest.mark.parametrize("digits", [0, 2])
+def test_what_was_measured_at_a_place_is_the_users_to_add(header, digits):
+    rng = np.random.default_rng(1)
+    quality = rng.normal(0, 0.3, 200)
+    fit = BH.fit(plants(rng, quality, 1.5, **{header: (5 + 4 * quality).round(digits)}), **QUIET)
+    assert fit.adaptations().empty
+    assert any(f'"{header}"' in text for text in fit.diagnostics.warnings)
 
 
 def test_a_column_that_moves_no_estimate_is_no_warning():

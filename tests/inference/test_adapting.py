@@ -188,6 +188,16 @@ def test_a_comparison_gives_each_model_what_any_adapted():
     assert ranked.adaptations["plain"] == ""
 
 
+@pytest.mark.parametrize(("zeros", "dies_out"), [([4, 13, 21], False), ([26, 27, 28, 29], True)])
+def test_an_extinction_is_not_taken_for_missed_surveys(zeros, dies_out):
+    table = census(5 + np.random.default_rng(1).normal(0, 0.15, 30)).round()
+    table.loc[zeros, "count"] = 0
+    fit = zoo.get("exponential").fit(table, **QUIET)
+    assert fit.options["zero_inflation"] != dies_out
+    assert fit.probability_below(15, 5).probability.iloc[-1] == pytest.approx(float(dies_out), abs=0.1)
+    assert any("as if it had died out" in text for text in fit.diagnostics.warnings) == dies_out
+
+
 def test_a_crash_is_not_put_down_to_the_counting():
     rng, logs = np.random.default_rng(1), [0.0]
     for year in range(39):

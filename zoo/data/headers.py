@@ -76,6 +76,7 @@ _KINDS = {
     "label": ("", f"{_LABELS} set cage tank flask well lat lon latitude longitude"),
 }
 _BROOD_YEAR = r"^(by|broodyear|broodyr)$"
+_NAMING = "id no nr num number code name study sample survey census experimental brood"
 _DEPTH = r"lib(rary)?_?size|(read|seq|sequencing)_?depth"
 _PHRASES = {
     "effort": r"^km$|(transect|route|net|tow)_length|sample_(size|volume)",
@@ -355,9 +356,10 @@ def is_place(name: str) -> bool:
 
 def is_block(name: str) -> bool:
     """Whether a header names the plots, batches or years into which a study's rows fall. Treatments are not such."""
-    if hints_at("treatment", name) or is_environment(name) or has_measure(name):
-        return False
-    return bool(words(name)) and (is_place(name) or hints_at("block", name))
+    places = {*HINTS["series"].split(), *HINTS["block"].split()} - {"id", "row", "list", "unnamed", "treatment"}
+    # Any other word may be something that was measured there, as in "pot_damage".
+    own = {word.removesuffix("id") or word for word in words(name)} - set(_NAMING.split())
+    return bool(own) and own <= places | {f"{place}s" for place in places}
 
 
 def is_one_place(name: str) -> bool:

@@ -111,10 +111,17 @@ def _summit(marginal: Marginal, near: np.ndarray, held: np.ndarray) -> tuple[np.
     return point, height, precision
 
 
+def _without_effects(problem: Problem, spread: str) -> str:
+    name = spread.removesuffix("_sd")
+    if name in problem.asked.covariates:
+        return "drop that random effect"
+    return f'pass covariates={{"{name}": "~ 1"}}'
+
+
 def _boundary(problem: Problem, rows: pd.Index) -> str:
     kinds = (row.partition("[")[0] for row in rows)
     known = _WITHOUT | {"phi": f'pass observation="{problem.design.kindred_family(problem.options, "poisson")}"'}
-    ways = dict.fromkeys(known.get(x, "drop that random effect") for x in kinds if x in known or x.endswith("_sd"))
+    ways = dict.fromkeys(known.get(x, _without_effects(problem, x)) for x in kinds if x in known or x.endswith("_sd"))
     return (
         f"The optimum for {listing(rows)} lies on a boundary: the likelihood is highest with none of that noise. It "
         "has no standard error, and the other intervals take it as known, so they are too narrow. "

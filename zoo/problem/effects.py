@@ -147,9 +147,10 @@ def described(name: str, learned: Covariates, logged: bool) -> dict[str, str]:
     )
     if learned.centres:
         among += ", beyond what their sizes explain"
+    beyond = ", beyond what their sizes lead one to expect" if learned.centres else ""
     return {
         f"{name}_slope": f"change in {moved} with each covariate",
         f"{name}_pair_slope": f"change in {moved} of one pair with each covariate",
         f"{name}_pair_sd": f"how far the pairs' slopes depart from their species' {name}_slope",
-        f"{name}_sd": f"standard deviation of {moved} among the levels of {among}",
+        f"{name}_sd": f"standard deviation of {moved} among the levels of {among}{beyond}",
     }

@@ -8,7 +8,7 @@ import pandas as pd
 
 from zoo.analysis.assumptions import failed, verdicts
 from zoo.errors import listing, plural
-from zoo.inference.results import UNPROVEN, Results
+from zoo.inference.results import ASSUMPTIONS, UNPROVEN, Results
 from zoo.problem import Options, Problem
 from zoo.problem.effects import described
 from zoo.problem.preparing import SWITCHES
@@ -195,12 +195,12 @@ def _inference(results: Results) -> list[str]:
 
 
 def _adaptations(results: Results) -> list[str]:
-    if not results.adaptations:
-        return []
-    said = [
-        "The model was adapted to the data: where a check of its assumptions failed, we took the remedy with the "
-        "highest marginal likelihood."
-    ]
+    said = []
+    if any(own.assumption in ASSUMPTIONS for own in results.adaptations):
+        said.append(
+            "The model was adapted to the data: where a check of its assumptions failed, we took the remedy with the "
+            "highest marginal likelihood."
+        )
     for own in results.adaptations:
         name = own.assumption.replace("_", " ")
         said.append(f"We set {own.change}, as the check of {name} failed without it. {own.evidence}")

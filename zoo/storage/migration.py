@@ -102,7 +102,6 @@ def up_to_date(record: dict[str, Any], version: int) -> dict[str, Any]:
         options["detection_limit"] = None
     if version < 3:
         record |= {"request": _likely_request(record), "doubts": [], "old_times": True}
-    record["request"]["settings"].setdefault("adapt", True)
     record.setdefault("offspring", "median")
     return record
 

@@ -111,3 +111,12 @@ def test_fraser_sockeye_agree_with_their_own_regressions(shared):
     assert len(ratios) == 19
     assert (abs(np.log(ratios)) < np.log(1.5)).mean() > 0.6
     assert points["stock_msy"] == pytest.approx(57_146, rel=0.25)
+
+
+@pytest.mark.parametrize("slip", [np.nan, 1994])
+def test_a_slip_in_one_year_is_named(slip):
+    table = pd.DataFrame({"year": np.arange(1990.0, 2010), "stock": np.arange(20, 220, 10), "recruits": 150.5})
+    table.loc[5, "year"] = slip
+    problem = zoo.get("ricker")._problem(table, {})
+    assert not problem.options.autocorrelation
+    assert any("is empty or repeats a time in row" in text for text in problem.remarks.warnings)

@@ -59,27 +59,32 @@ class Column:
         return f"C({name})" if self.levels and problem.table.holds_numbers(self.name) else name
 
 
+def _as_labels(problem: Problem, name: str) -> Column | None:
+    """None unless its labels sort the observations into groups."""
+    codes, levels = pd.factorize(problem.table.labels(name)[problem.data.row])
+    if not 1 < len(levels) <= len(codes) / 2:
+        return None
+    return Column(name, np.where(codes < 0, np.nan, codes), tuple(levels))
+
+
 def _column(problem: Problem, name: str) -> Column | None:
     """None for one that is constant, or names each row."""
-    table, rows = problem.table, problem.data.row
-    cells = table.column(name)
-    if cells.dtype.kind in "mM":
-        return None
-    if _is_label(problem, name):
-        codes, levels = pd.factorize(table.labels(name)[rows])
-        usable = 1 < len(levels) <= len(rows) / 2
-        return Column(name, np.where(codes < 0, np.nan, codes), tuple(levels)) if usable else None
-    values = pd.to_numeric(cells.iloc[rows], errors="coerce").to_numpy(float, na_value=np.nan)
+    if not problem.table.holds_numbers(name):
+        return _as_labels(problem, name)
+    cells = problem.table.column(name).iloc[problem.data.row]
+    values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
     known = np.isfinite(values)
-    if known.sum() < LEAST or not np.ptp(values[known]):
+    distinct = np.unique(values[known])
+    if known.sum() < LEAST or len(distinct) < 2:
         return None
+    is_whole = not (distinct % 1).any()
+    if len(distinct) == 2 or (is_whole and (headers.is_block(name) or headers.hints_at("survey", name))):
+        return _as_labels(problem, name)
+    if is_whole and headers.kind(name) == "label" and len(distinct) == known.sum():
+        return None
+    if is_whole and headers.hints_at("treatment", name):
+        return _as_labels(problem, name)
     return Column(name, np.where(known, values, np.nan))
-
-
-def _is_label(problem: Problem, name: str) -> bool:
-    if not problem.table.holds_numbers(name) or headers.kind(name) == "label" or headers.is_block(name):
-        return not {"lat", "lon", "latitude", "longitude"} & set(headers.words(name))
-    return headers.hints_at("survey", name) or problem.table.column(name).iloc[:_ROWS_COMPARED].nunique() == 2
 
 
 def _repeats(column: Column, known: list[np.ndarray]) -> bool:
@@ -123,10 +128,11 @@ def as_recorded(column: Column) -> list[np.ndarray]:
 
 
 def as_covariate(problem: Problem, column: Column) -> list[Remedy]:
-    """On the first parameter that takes one. Blocks have the role `group` where that leaves a user's formula alone."""
+    """On the first parameter that takes one. Where the user has settled that one, blocks have the role `group`."""
     names = takers(problem)[:1]
+    first = [name for name, parameter in problem.entry.parameters.items() if parameter.covariates][:1]
     ungrouped = "group" in problem.design.optional_roles and "group" not in problem.data.roles
-    if column.is_block and ungrouped and (not names or names[0] in problem.asked.covariates):
+    if column.is_block and ungrouped and (not names or names != first or names[0] in problem.asked.covariates):
         return [refit(columns={"group": column.name})]
     return [replace(with_term(problem, x, column.term(problem)), needs_judgement=not column.is_block) for x in names]
 

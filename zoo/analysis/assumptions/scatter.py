@@ -182,9 +182,11 @@ def _zeros(foresight: Foresight, rng: Rng) -> Finding:
     due = np.array([expected, _LOW * (1 - chance).sum()])
     seen = np.array([count, low.sum() - count])
     evidence = f"The data have {plural(count, 'zero')}, where the fit expects {expected:,.1f}"
+    if count < (data.observed == 0).sum():
+        evidence = f"Of the values that can be checked, {count:,} are zero, where the fit expects {expected:,.1f}"
     evidence += f", and {seen[1]:,} low values above zero, where it expects {due[1]:,.0f}" * (not holds)
     evidence += f"{', which is a slight excess' * bool(holds and p <= LEVEL)} ({stated(p)})."
-    evidence = evidence if count or expected >= 0.05 else "The data have no zeros."
+    evidence = evidence if not data.observed.all() or expected >= 0.05 else "The data have no zeros."
     if holds and (limit := _guessed_limit(problem)):
         holds, evidence = (
             False,

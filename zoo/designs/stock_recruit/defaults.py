@@ -11,6 +11,9 @@ from zoo.problem import FAMILIES, Options
 from zoo.registry import Entry
 from zoo.registry.entry import Parameter
 
+# Up to this share of rows without a time of their own are slips. With more, the column does not order the rows.
+_FEW_STRAY = 0.2
+
 
 def _with_stocks_named(table: Table, roles: Roles) -> Roles:
     """With the role population, if some column names stocks and the role group does not already."""
@@ -65,13 +68,22 @@ def _with_stock_effects(
     return options.model_copy(update={"covariates": formulas})
 
 
-def _allows_runs(table: Table, entry: Entry, options: Options) -> bool:
-    """Whether each of these rows has a time of its own within its stock."""
+def _allows_runs(table: Table, entry: Entry, options: Options, remarks: Remarks) -> bool:
+    """Whether each of these rows has a time of its own within its stock. If only a few lack one, that is a warning."""
     column = time_column(table, options.columns)
-    if column is None or table.missing(column).any():
+    if column is None:
         return False
     if "time" not in options.columns and "hours" in headers.words(column):
         return False  # These are likelier an effort.
+    key = stock_key(table, options.columns)
+    stray = table.missing(column) | table.frame.duplicated([column, *(names_in(key) if key else [])]).to_numpy()
+    if 0 < stray.mean() <= _FEW_STRAY:
+        remarks.warnings.append(
+            f'Column "{column}" is empty or repeats a time in {table.rows(stray)}, so the fit takes each year class '
+            "as independent, and its intervals may be too narrow. Correct or leave out those rows."
+        )
+    if stray.any():
+        return False
     try:
         with held_warnings():
             data = read(
@@ -91,6 +103,6 @@ def usual_options(table: Table, entry: Entry, options: Options, mle: bool, remar
     # An autoregression needs the log of each value.
     has_logs = family == "lognormal" and options.detection_limit is None
     has_logs = has_logs and bool(data.observed.all() or options.zero_inflation)
-    if options.autocorrelation is None and has_logs and not mle and _allows_runs(kept, entry, options):
+    if options.autocorrelation is None and has_logs and not mle and _allows_runs(kept, entry, options, remarks):
         options = options.model_copy(update={"autocorrelation": True})
     return focal.without_constants(options)

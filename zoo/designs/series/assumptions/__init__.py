@@ -10,6 +10,7 @@ from zoo.analysis.assumptions.patterns import autocorrelations, by_lag, independ
 from zoo.analysis.assumptions.remedies import another_model, refit, related_model
 from zoo.analysis.assumptions.residuals import Residuals, nudged, rank_test, without_states
 from zoo.analysis.assumptions.scatter import of_scatter
+from zoo.designs.series.assumptions.absences import minding_absences
 from zoo.designs.series.assumptions.columns import of_columns
 from zoo.designs.series.assumptions.contrast import cautions as cautions
 from zoo.designs.series.assumptions.filtering import one_step_residuals
@@ -114,8 +115,9 @@ def assumptions(results: SeriesResults, rng: Rng) -> list[Finding | None]:
         # Such a fit is for the total's trend, which stays as it is if sites are regulated, or if large ones do better.
         del along["density"]
     numbered = data.clock.user_time(times[:1]).dtype.kind in "if"
+    scatter = of_scatter(residuals, data.roles["time"] if numbered else None, zigzag, rng)
     found += [
-        *of_scatter(residuals, data.roles["time"] if numbered else None, zigzag, rng),
+        *(minding_absences(finding, data) for finding in scatter),
         shape(residuals, along, _with_a_lag(problem)),
         of_columns(residuals, problem),
     ]
