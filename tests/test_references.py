@@ -157,3 +157,5 @@ def test_gause_monocultures_and_mixture_as_one_fit(shared, name):
     fit = zoo.get(name).fit(zoo.dataset("gause_paramecium"), columns={"series": "Treatment"}, seed=1)
     assert fit.diagnostics.converged
     assert len(fit.summary().filter(like="initial", axis=0)) == 4
+    # With one culture of each kind, an effect of the culture would take the place of competition.
+    assert not fit.options["covariates"]

@@ -92,8 +92,16 @@ def _own_levels(problem: SeriesProblem, rng: Rng) -> tuple[float, Exhibit] | Non
     return None
 
 
+def _confounded_with_species(data: SeriesData) -> bool:
+    """Monocultures and mixtures without replicates, in which a series' own effect would take that of its species."""
+    has_monoculture = (data.present.sum(axis=1) == 1).any()
+    return bool(has_monoculture and len(np.unique(data.present, axis=0)) == len(data.series))
+
+
 def _by_site(problem: SeriesProblem) -> Remedy:
     """A random effect on the parameter that sets the level or, if that has one, on another."""
+    if _confounded_with_species(problem.data):
+        return another_model(problem)
     term = f"(1 | {':'.join(map(in_formula, names_in(problem.data.roles['series'])))})"
     able = [name for name in level_first(problem) if term not in problem.options.covariates.get(name, "")]
     return with_term(problem, able[0], term) if able else another_model(problem)
