@@ -139,6 +139,21 @@ def test_norwegian_cod(shared):
     assert estimates.stock_max == pytest.approx(1 / estimates.alpha)
 
 
+@pytest.mark.parametrize(
+    ("name", "published"),
+    [
+        ("beddington_deangelis_response", [1.69, 0.22, 0.39]),
+        ("crowley_martin", [1.18, 0.18, 0.11]),
+        ("hassell_varley", [1.71, 0.22, 0.54]),
+    ],
+)
+def test_mirids_match_bayesfr(shared, name, published):
+    mirids = zoo.dataset("mirid_feeding").query("ID == '1st instar'").assign(Time=1)
+    priors = dict.fromkeys(["a", "h", "c"], "Exponential(1)")
+    fit = zoo.get(name).fit(mirids, observation="binomial", priors=priors, adapt=False, seed=1)
+    np.testing.assert_allclose(fit.summary()["mean"][["a", "h", "c"]], published, rtol=0.06)
+
+
 def test_gause_mixture_by_least_squares(shared):
     mixture = zoo.dataset("gause_paramecium").query("Treatment == 'Mixture'")
     fit = zoo.get("generalized_lotka_volterra").fit(
