@@ -10,6 +10,7 @@ from zoo.analysis.assumptions.patterns import autocorrelations, by_lag, independ
 from zoo.analysis.assumptions.remedies import another_model, refit, related_model
 from zoo.analysis.assumptions.residuals import Residuals, nudged, rank_test, without_states
 from zoo.analysis.assumptions.scatter import of_scatter
+from zoo.designs.series.assumptions.absences import minding_absences
 from zoo.designs.series.assumptions.columns import of_columns
 from zoo.designs.series.assumptions.contrast import cautions as cautions
 from zoo.designs.series.assumptions.filtering import one_step_residuals
@@ -69,7 +70,9 @@ def _for_runs(problem: SeriesProblem, residuals: Residuals, correlations: np.nda
     """A second lag or a delay can make cycles, which noise in runs cannot."""
     options, has_lags = problem.options, any(x.option == "lags" for x in problem.entry.parameters.values())
     season = seasonal_term(problem, residuals)
-    cycles = season is None and bool(correlations.size) and correlations[0, 1:].min(initial=0) < -0.25
+    cycles = bool(correlations.size) and correlations[0, 1:].min(initial=0) < -0.25
+    # A delay mimics seasons, so it is offered beside them only where the two can be weighed.
+    cycles = cycles and not (season and season.data)
     remedies = [_with_a_lag(problem), season]
     if cycles and not has_lags and (delayed := related_model(problem, "delayed")):
         remedies.append(refit(delayed))
@@ -112,8 +115,9 @@ def assumptions(results: SeriesResults, rng: Rng) -> list[Finding | None]:
         # Such a fit is for the total's trend, which stays as it is if sites are regulated, or if large ones do better.
         del along["density"]
     numbered = data.clock.user_time(times[:1]).dtype.kind in "if"
+    scatter = of_scatter(residuals, data.roles["time"] if numbered else None, zigzag, rng)
     found += [
-        *of_scatter(residuals, data.roles["time"] if numbered else None, zigzag, rng),
+        *(minding_absences(finding, data) for finding in scatter),
         shape(residuals, along, _with_a_lag(problem)),
         of_columns(residuals, problem),
     ]
