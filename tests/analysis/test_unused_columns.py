@@ -34,6 +34,14 @@ def test_plots_become_a_random_effect(header, label):
     assert fit.diagnostics.warnings == []
 
 
+def test_plots_are_found_behind_many_other_columns():
+    rng = np.random.default_rng(1)
+    plots = np.repeat(np.arange(10), 16)
+    others = {f"trait_{i}": rng.normal(size=160) for i in range(22)}
+    fit = BH.fit(plants(rng, rng.normal(0, 0.4, 10)[plots], 1.2, **others, plot=plots), **QUIET)
+    assert fit.options["covariates"] == {"lambda": "~ (1 | plot)"}
+
+
 def test_plots_leave_the_users_formula_alone():
     rng = np.random.default_rng(1)
     plots, shade = np.repeat(np.arange(10), 16), rng.normal(size=160)

@@ -107,7 +107,8 @@ def unused(problem: Problem, besides: Collection[str | None] = ()) -> list[Colum
     table, data = problem.table, problem.data
     used = {*used_by(data.roles), *(name for own in data.every_formula.values() for name in own.formula.columns)}
     spare = [name for name in table.frame if name not in {*used, *besides}]
-    spare = [name for name in spare if headers.kind(name) not in ("effort", "error")][:_MOST_COLUMNS]
+    spare = [name for name in spare if headers.kind(name) not in ("effort", "error")]
+    spare = sorted(spare, key=lambda name: not headers.is_block(name))[:_MOST_COLUMNS]
     columns = [column for column in (_column(problem, name) for name in spare) if column]
     if not columns:
         return []
