@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.analysis.derived import summary_of
-from zoo.data import Table, known_name
+from zoo.data import Table, known_name, used_by
 from zoo.data.groupings import MARK, level_names, levels_in, name_of
 from zoo.errors import ZooError, listing, unknown, warn
 from zoo.growth.functions import own_parameters, shifted
@@ -58,9 +58,16 @@ def condition_table(problem: Problem, conditions: Conditions, rows: int) -> Tabl
     return table
 
 
+def _blocks_added(problem: Problem) -> set[str]:
+    """The plots or blocks that the fit added for itself. Nobody asked about them, so a typical one is the answer."""
+    added = (own for name, own in problem.data.covariates.items() if name not in problem.asked.covariates)
+    return {column for own in added for column in own.only_grouped} - set(used_by(problem.data.roles))
+
+
 def with_baseline(problem: Problem, table: Table) -> Table:
     """The baseline stands in for each covariate that was not given."""
-    if rest := {name: value for name, value in baseline_of(problem).items() if name not in table.frame}:
+    rest = {name: value for name, value in baseline_of(problem).items() if name not in table.frame}
+    if rest.keys() - _blocks_added(problem):
         shown = listing(f"{name} = {x:.4g}" if isinstance(x, float) else f"{name} = {x}" for name, x in rest.items())
         warn(f"This answer is for the baseline, {shown}. Pass covariates={{...}} to ask about other values.")
     return Table(table.frame.assign(**rest), table.source)

@@ -16,7 +16,6 @@ from zoo.gallery.conclusions import work_out
 from zoo.gallery.findings import TELLERS
 from zoo.gallery.plan import Job
 from zoo.gallery.record import THUMBNAIL, WIDEST, Finding, Outcome, Picture
-from zoo.inference.results import UNPROVEN, Assumption
 from zoo.model import load
 from zoo.registry.page import EVERY_FIGURE, Plot, Showing
 from zoo.report.exhibits import as_image, estimates, heard
@@ -77,14 +76,6 @@ def _findings(fit: Fit, showing: Showing) -> list[Finding]:
     return findings
 
 
-def _verdict(assumption: Assumption) -> str:
-    if assumption.holds:
-        return "yes"
-    if assumption.name in UNPROVEN:
-        return "not shown"
-    return "NO" if assumption.matters else "in doubt"
-
-
 def _thumbnail(fit: Fit) -> bytes:
     """The fit without its words, which nobody could read at this size."""
     several = len(fit._results.problem.data.species) > 1 and "trajectories" in fit.plot_kinds
@@ -140,7 +131,7 @@ def perform(job: Job, kept: Path | None, force: bool) -> tuple[Outcome, dict[str
         species=len(results.problem.data.species),
         evidence=evidence(results),
         warnings=[text for text in diagnostics.warnings if text not in map(str, fit._assumptions)],
-        assumptions=[[x.name, _verdict(x), x.evidence, x.remedy] for x in fit._assumptions],
+        assumptions=[[x.name, x.outcome, x.evidence, x.remedy] for x in fit._assumptions],
         adaptations=[[x.assumption, x.evidence, x.change] for x in results.adaptations],
         notes=diagnostics.notes,
         estimates=as_table(estimates(fit.summary(0.9), truth, results.settings.method).reset_index()),

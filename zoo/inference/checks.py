@@ -84,7 +84,7 @@ def check_priors(problem: Problem, posterior: pd.DataFrame, prior: pd.DataFrame)
             f"The draws of {listing(stuck)} pile up at a bound of the prior, so the data would go beyond it. That "
             "bends the other estimates too. Widen the bound, or report that the results rest on it."
         )
-    if problem.options.detection and not problem.quantities["p"].fixed.all():
+    if problem.options.detection and not problem.quantities["p"].given.all():
         warnings.append(
             "Counts cannot reveal the share p that is detected: it rests on its prior, and so does every true "
             'abundance. Give it a prior from independent data, as in priors={"p": "Beta(40, 200)"}.'

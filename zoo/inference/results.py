@@ -93,6 +93,14 @@ class Assumption:
     def warns(self) -> bool:
         return self.matters and not self.holds and self.name not in UNPROVEN
 
+    @property
+    def outcome(self) -> str:
+        if self.holds:
+            return "holds"
+        if self.name in UNPROVEN:
+            return "not shown"
+        return "DOES NOT HOLD" if self.matters else "in doubt"
+
     def __str__(self) -> str:
         return f'The assumption "{self.name}" does not hold. {self.evidence} Try {self.remedy}.'
 

@@ -14,9 +14,10 @@ from zoo.problem import Problem
 from zoo.problem.remedies import Remedy, has_small_counts, is_safe, remedied
 
 # Log Bayes factors. The first is odds of 20 to 1. An option that only adds to the model pays for each vague prior that
-# it brings, and costs little if it was not needed, so it takes odds of 400 to 1 to rule one out.
-CLEAR, RULED_OUT = 3.0, -6.0
-# A misfit that no remedy helps is a warning only at this p-value or less.
+# it brings, and costs little if it was not needed, so it takes odds of 400 to 1 to rule one out. Where the misfit
+# may well be chance, odds of 3 to 1 are enough.
+CLEAR, RULED_OUT, UNLIKELY = 3.0, -6.0, -1.0
+# A misfit is strong at this p-value or less. Only then is it a warning although no remedy helps.
 STRONG = 0.005
 # An estimate has moved if its median shifts by so many standard deviations, or its interval grows so many times.
 SHIFT, WIDER = 0.5, 1.3
@@ -57,7 +58,8 @@ class Trial:
             return True
         problem = self.fitting.problem
         adds = "observation" not in self.remedy.changes or (problem.family.counts and has_small_counts(problem))
-        return adds and not self.remedy.model and not self.gain < RULED_OUT and self.mends(finding.name)
+        least = RULED_OUT if finding.chance <= STRONG else UNLIKELY
+        return adds and not self.remedy.model and not self.gain < least and self.mends(finding.name)
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """A panel for each assumption that was checked."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from zoo.analysis.assumptions import Finding, verdicts
 from zoo.inference.findings import checked
-from zoo.inference.results import Results
+from zoo.inference.results import Assumption, Results
 from zoo.plots import Names, kind
 from zoo.plots.captions import series_of
 from zoo.plots.sheet import panels
@@ -15,8 +16,8 @@ from zoo.plots.style import BLUE, GREY, VERMILION, chosen, log_axis, plain, poin
 _ALLOWED = "what chance allows"
 
 
-def _panel(ax: Any, found: Finding) -> None:
-    shown, tint = found.exhibit, BLUE if found.holds else VERMILION
+def _panel(ax: Any, found: Finding, verdict: Assumption) -> None:
+    shown, tint = found.exhibit, VERMILION if verdict.warns else BLUE
     named = isinstance(shown.x, list)
     x = np.arange(len(shown.x)) if named else shown.x
     if shown.band is not None:
@@ -38,20 +39,24 @@ def _panel(ax: Any, found: Finding) -> None:
         log_axis(ax.xaxis, float(x.min()), float(x.max()))
     ax.set_xlabel(plain(shown.across))
     ax.set_ylabel(plain(shown.up))
-    ax.set_title(f"{found.name}: {'holds' if found.holds else 'DOES NOT HOLD'}", color=tint)
+    ax.set_title(f"{found.name}: {verdict.outcome}", color=tint)
 
 
 @kind(verdicts)
 def assumptions(results: Results, assumption: Names = None) -> str:
     every = checked(results)
     shown = [every[i] for i in chosen("assumption of this fit", assumption, [x.name for x in every])]
-    for ax, found in zip(panels(len(shown), size=(3.1, 2.5), lone=(5, 3.4)), shown, strict=True):
-        _panel(ax, found)
-    failed = [x.name for x in shown if not x.holds]
+    # The fit's own verdicts also say whether a failure matters.
+    known = {x.name: x for x in verdicts(results)}
+    judged = [replace(x.verdict, matters=known.get(x.name, x.verdict).matters) for x in shown]
+    for ax, found, verdict in zip(panels(len(shown), size=(3.1, 2.5), lone=(5, 3.4)), shown, judged, strict=True):
+        _panel(ax, found, verdict)
     said = ["The evidence on each assumption." if len(shown) > 1 else f"The evidence on {shown[0].name}."]
     said += ["Grey marks what chance allows."] * any(x.exhibit.band is not None for x in shown)
+    failed = [x.name for x in judged if x.warns]
     if failed:
         said.append(f"{'This does' if len(failed) == 1 else 'These do'} not hold: {series_of(failed, '', 99)}.")
-    else:
+    said += [f"The assumption {x.name} is {x.outcome}." for x in judged if not (x.holds or x.warns)]
+    if all(x.holds for x in judged):
         said.append("It holds." if len(shown) == 1 else f"All {len(shown)} hold." if len(shown) > 2 else "Both hold.")
     return " ".join(said)

@@ -151,8 +151,13 @@ def _shares(residuals: Residuals, column: Column, views: Callable[[Column], list
     """The share of the residuals' variance that a column explains, in each way in which it might act."""
     data, squares = residuals.problem.data, []
     if column.is_pooled:
-        sums = group_sums(np.nan_to_num(column.values[residuals.rows], nan=-1))
-        squares.append(((residuals.z @ sums) ** 2 / sums.sum(axis=0)).sum(axis=1))
+        levels = np.nan_to_num(column.values, nan=-1)
+        groupings = [levels]
+        if len(data.species) > 1:
+            groupings.append(levels * len(data.species) + data.observed_species)
+        for groups in groupings:
+            sums = group_sums(groups[residuals.rows])
+            squares.append(((residuals.z @ sums) ** 2 / sums.sum(axis=0)).sum(axis=1))
     if len(column.levels) < _POOLED:
         for terms in views(column):
             squares.append(_explained(residuals, terms))

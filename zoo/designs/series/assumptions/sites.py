@@ -117,7 +117,7 @@ def sites_alike(results: SeriesResults, rng: Rng) -> Finding | None:
         f"At the same density, the series do not clearly differ more than the fit has them ({stated(chance)}).",
     )
     if levels := _own_levels(problem, rng):
-        holds, chance, (ratio, exhibit) = False, min(chance, LEVEL), levels
+        holds, chance, (ratio, exhibit) = False, min(chance, LEVEL / 4), levels
         said = f"The series keep to levels that differ {ratio:,.1f}-fold, but the fit has one level for all."
     elif not holds:
         said = (
