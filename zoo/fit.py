@@ -141,7 +141,7 @@ class Fit(Answers):
 
         problem = self._results.problem
         try:
-            return write(problem)
+            return write(problem, fitted=True)
         except ZooError as error:
             options = merged(
                 [problem.asked.model_dump(exclude_defaults=True), *(x.changes for x in self._results.adaptations)]

@@ -163,7 +163,7 @@ class Model:
     def code(self, data: Any, **options: Any) -> str:
         """The same model as a PyMC script that holds the data and needs no zoo, to read, edit and run.
 
-        It takes the data and options of `build`.
+        It takes the data and options of `build`. Nothing is fitted, so for a fit's adaptations use `Fit.code`.
 
         Raises
         ------

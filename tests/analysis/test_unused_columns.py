@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import zoo
+from zoo.errors import held_warnings
 
 pytestmark = pytest.mark.filterwarnings("ignore::zoo.ZooWarning")
 QUIET = {"seed": 2, "progress": False}
@@ -31,7 +32,9 @@ def test_plots_become_a_random_effect(header, label):
     assert change.assumption == "unused_columns"
     assert f'"{header}"' in change.evidence
     assert fit.summary().lower["alpha"] < 0.3 < fit.summary().upper["alpha"]
-    assert fit.diagnostics.warnings == []
+    with held_warnings() as said:
+        fit.equilibrium()
+    assert fit.diagnostics.warnings == said == []
 
 
 def test_plots_are_found_behind_many_other_columns():

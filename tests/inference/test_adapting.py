@@ -151,7 +151,9 @@ def test_code_is_for_the_model_that_was_fitted():
     call = str(refusal.value).rpartition("that is ")[2].removesuffix(".")
     assert "p_zero" in eval(call, {"zoo": zoo, "fit": adapted()}).named_vars
     plain = BH.fit(harvest(dead=0), **QUIET)
-    assert plain.code() == BH.code(harvest(dead=0))
+    asked = BH.code(harvest(dead=0)).splitlines()
+    assert "fit.code()" in asked.pop(1)
+    assert plain.code().splitlines() == asked
 
 
 def test_the_command_adapts_unless_told_not_to(tmp_path, capsys):

@@ -4,7 +4,14 @@ from zoo.problem import Problem
 from zoo.program.script import Script
 
 
-def write(problem: Problem) -> str:
+_AS_ASKED = "# The model as it was asked for. A fit may adapt it to the data, and fit.code() then writes that one."
+
+
+def write(problem: Problem, fitted: bool = False) -> str:
+    """A problem that has been `fitted` has any adaptations already."""
     script = Script(problem)
     problem.design.write(script)
-    return script.text()
+    if fitted or not problem.design.adapts:
+        return script.text()
+    title, _, rest = script.text().partition("\n\n")
+    return f"{title}\n{_AS_ASKED}\n\n{rest}"
