@@ -3,7 +3,6 @@
 from zoo.problem import Problem
 from zoo.program.script import Script
 
-
 _AS_ASKED = "# The model as it was asked for. A fit may adapt it to the data, and fit.code() then writes that one."
 
 
