@@ -95,7 +95,7 @@ def test_ctrl_c_stops_the_sampler(tmp_path, monkeypatch, capsys):
 
     monkeypatch.setattr(sampler.nutpie, "sample", interrupted)
     zoo.get("beverton_holt").simulate(seed=1).to_csv(tmp_path / "plants.csv", index=False)
-    flags = ["--draws", "1000000", "--no-progress", "--out", str(tmp_path / "out")]
+    flags = ["--draws", "1000000", "--no-adapt", "--no-progress", "--out", str(tmp_path / "out")]
     # A test run in the background inherits an ignored SIGINT.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
