@@ -76,7 +76,8 @@ calibrate-options: $(VENV)/.tools
 	$(BIN)/python -m pytest -q -s -m slow tests/calibration/test_options.py
 
 stress: $(VENV)/.product
-	$(BIN)/python ../shared/stress/run.py
+	$(BIN)/python ../shared/stress/run.py defaults told
+	$(BIN)/python ../shared/stress/real_series.py
 
 # Real data come from ../shared where it exists, and are otherwise downloaded.
 calibrate gallery gallery-trial site: export ZOO_DATA ?= $(abspath $(wildcard ../shared/data))
