@@ -79,8 +79,11 @@ def test_signs_and_immigration():
 
 
 def test_detection_rests_on_its_prior(wide):
+    fit = PREY.fit(wide, detection=True, priors={"p": "Beta(40, 160)"}, seed=1)
+    assert not any("rests on its prior" in text for text in fit.diagnostics.warnings)
     with pytest.warns(zoo.ZooWarning, match="rests on its prior"):
-        summary = PREY.fit(wide, detection=True, priors={"p": "Beta(40, 160)"}, seed=1).summary()["mean"]
+        fit.refit(priors={"p": None}, method="laplace", adapt=False)
+    summary = fit.summary()["mean"]
     assert summary["p[prey]"] == pytest.approx(0.2, abs=0.01)
     assert summary["initial[prey]"] == pytest.approx(5 * 34, rel=0.2)
 
