@@ -12,6 +12,10 @@ import zoo
 from zoo.cli import main
 from zoo.errors import held_warnings
 from zoo.inference import fitting
+from zoo.inference.clock import Clock
+from zoo.inference.findings import checked
+from zoo.inference.weighing import Rivals
+from zoo.problem.remedies import Remedy
 
 pytestmark = pytest.mark.filterwarnings("ignore::zoo.ZooWarning")
 QUIET = {"seed": 3, "progress": False}
@@ -200,7 +204,7 @@ def test_an_extinction_is_not_taken_for_missed_surveys(zeros, dies_out):
     assert any("as if it had died out" in text for text in fit.diagnostics.warnings) == dies_out
 
 
-def test_a_crash_is_not_put_down_to_the_counting():
+def test_a_crash_is_not_put_down_to_the_counting(tmp_path):
     rng, logs = np.random.default_rng(1), [0.0]
     for year in range(39):
         logs.append(0.5 * logs[-1] + rng.normal(0, 0.1) - 1.3 * (year in (11, 27)))
@@ -210,6 +214,20 @@ def test_a_crash_is_not_put_down_to_the_counting():
     (warning,) = fit.diagnostics.warnings
     assert "A few values lie much farther out" in warning
     assert "negative_binomial" not in warning
+    assert zoo.load(fit.save(tmp_path / "fit.nc"))._assumptions == fit._assumptions
+
+
+def test_a_failure_that_no_remedy_helps_can_be_saved(tmp_path):
+    fit = BH.fit(harvest(dead=0), adapt=False, **QUIET)
+    finding = replace(
+        checked(fit._results)[0], holds=False, chance=np.float64(0.015), remedy=Remedy({"zero_inflation": True})
+    )
+    with fitting.computing():
+        plain = fitting.Fitting(fit._results.problem, fit._results.settings, Clock())
+        verdict = Rivals(plain, plain.problem).judged(finding, [finding])
+    assert not verdict.warns
+    saved = zoo.Fit(replace(fit._results, assumptions=(verdict,))).save(tmp_path / "fit.nc")
+    assert zoo.load(saved)._assumptions == (verdict,)
 
 
 def test_seasons_are_not_put_down_to_a_delay():

@@ -204,4 +204,4 @@ class Rivals:
         if finding.remedy.data:
             return verdict
         evidence = f"{finding.evidence} No remedy that was tried explains the data clearly better."
-        return Assumption(finding.name, False, evidence, LOOK, finding.chance <= STRONG)
+        return Assumption(finding.name, False, evidence, LOOK, bool(finding.chance <= STRONG))
