@@ -1,4 +1,5 @@
 """Allee effect, fitted to censuses through time with PyMC."""
+# The model as it was asked for. A fit may adapt it to the data, and fit.code() then writes that one.
 
 import arviz as az
 import numpy as np
@@ -57,7 +58,7 @@ def one_step(dt, ends, pull, push, log_n, r, K, a):
 
 with pm.Model() as model:
     # r: scale of the rate of growth, which is -r a when rare
-    r = pm.LogNormal("r", mu=np.log(0.4298), sigma=1.5)
+    r = pm.LogNormal("r", mu=np.log(1.168), sigma=1.5)
     # K: carrying capacity
     K = pm.LogNormal("K", mu=np.log(410.1), sigma=1.5)
     # a: the threshold as a share of K; below zero there is none, and the effect is weak
@@ -105,7 +106,7 @@ with pm.Model() as model:
 REPORTED = ["r", "K", "a", "sigma", "sigma_process", "initial"]
 # Chains can stick in a false fit, so all start at the best that a search of these data found. With
 # other data or priors, change these values too.
-START = {"r": 1.006, "K": 494.5, "a": 0.1384, "sigma": 0.02033, "sigma_process": 0.03729}
+START = {"r": 1.017, "K": 494.4, "a": 0.1405, "sigma": 0.02028, "sigma_process": 0.03732}
 
 if __name__ == "__main__":
     compiled = nutpie.compile_pymc_model(model, initial_points=START, jitter_rvs=set())

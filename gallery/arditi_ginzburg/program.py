@@ -1,4 +1,5 @@
 """Arditi-Ginzburg, fitted to censuses through time with PyMC."""
+# The model as it was asked for. A fit may adapt it to the data, and fit.code() then writes that one.
 
 import arviz as az
 import numpy as np
@@ -69,17 +70,21 @@ def one_step(dt, ends, pull, push, log_n, r, K, a, h, e, m):
 
 with pm.Model(coords=coords) as model:
     # r: the prey's rate of growth when rare and without predators
-    r = pm.LogNormal("r", mu=np.log(0.301), sigma=1)
+    r = pm.LogNormal("r", mu=np.log(0.6699), sigma=1.25)
     # K: the prey's carrying capacity
-    K = pm.LogNormal("K", mu=np.log(328.5), sigma=1)
+    K = pm.LogNormal("K", mu=np.log(328.5), sigma=1.25)
     # a: the prey's greatest rate of loss, when predators are many
-    a = pm.LogNormal("a", mu=np.log(0.4963), sigma=1)
+    a = pm.LogNormal("a", mu=np.log(0.6699), sigma=1.25)
     # h: time that a predator spends on each prey
-    h = pm.LogNormal("h", mu=np.log(0.3877), sigma=1)
+    # Its prior is for h * (a), with each on the data's own scale.
+    h_product = pm.LogNormal("h_product", mu=np.log(7.788), sigma=2)
+    h = pm.Deterministic("h", h_product / (a / 0.182574))
     # e: predators gained for each prey eaten
-    e = pm.LogNormal("e", mu=np.log(0.5231), sigma=1)
+    # Its prior is for e * (a / (1 + a * h)), with each on the data's own scale.
+    e_product = pm.LogNormal("e_product", mu=np.log(1.919), sigma=1.25)
+    e = pm.Deterministic("e", e_product / (a / 0.182574 / (1 + a / 0.182574 * (h / 2.86494))))
     # m: the predator's rate of death
-    m = pm.LogNormal("m", mu=np.log(0.301), sigma=1)
+    m = pm.LogNormal("m", mu=np.log(0.6699), sigma=1.25)
     # sigma: standard deviation of the observation error
     sigma = pm.HalfNormal("sigma", sigma=1, dims="species")
     # sigma_process: standard deviation of the process noise, over one unit of time
@@ -124,8 +129,8 @@ REPORTED = ["r", "K", "a", "h", "e", "m", "sigma", "sigma_process", "initial"]
 # Chains can stick in a false fit, so all start at the best that a search of these data found. With
 # other data or priors, change these values too.
 START = {
-    "r": 0.9333, "K": 167, "a": 1.035, "h": 0.547, "e": 0.6605, "m": 0.5293,
-    "sigma": np.array([0.07204, 0.06261]), "sigma_process": np.array([0.07546, 0.06618]),
+    "r": 0.9356, "K": 157.5, "a": 1.24, "h_product": 4.834, "e_product": 2.571, "m": 0.785,
+    "sigma": np.array([0.07401, 0.05738]), "sigma_process": np.array([0.06998, 0.07286]),
 }
 
 if __name__ == "__main__":

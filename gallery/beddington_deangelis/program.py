@@ -1,4 +1,5 @@
 """Beddington-DeAngelis, fitted to censuses through time with PyMC."""
+# The model as it was asked for. A fit may adapt it to the data, and fit.code() then writes that one.
 
 import arviz as az
 import numpy as np
@@ -74,19 +75,25 @@ def one_step(dt, ends, pull, push, log_n, r, K, a, h, c, e, m):
 
 with pm.Model(coords=coords) as model:
     # r: the prey's rate of growth when rare and without predators
-    r = pm.LogNormal("r", mu=np.log(0.301), sigma=1)
+    r = pm.LogNormal("r", mu=np.log(1.105), sigma=1.25)
     # K: the prey's carrying capacity
-    K = pm.LogNormal("K", mu=np.log(320.9), sigma=1)
+    K = pm.LogNormal("K", mu=np.log(320.9), sigma=1.25)
     # a: rate of attack on each prey by one searching predator
-    a = pm.LogNormal("a", mu=np.log(0.01562), sigma=1)
+    a = pm.LogNormal("a", mu=np.log(0.03476), sigma=1.5)
     # h: time that a predator spends on each prey
-    h = pm.LogNormal("h", mu=np.log(0.329), sigma=1)
+    # Its prior is for h * (a), with each on the data's own scale.
+    h_product = pm.LogNormal("h_product", mu=np.log(4.008), sigma=1.25)
+    h = pm.Deterministic("h", h_product / (a / 0.00574608))
     # c: interference: the searching that one predator costs each other
-    c = pm.LogNormal("c", mu=np.log(0.01158), sigma=1.25)
+    c = pm.LogNormal("c", mu=np.log(0.01909), sigma=1.5)
     # e: predators gained for each prey eaten
-    e = pm.LogNormal("e", mu=np.log(0.4438), sigma=1)
+    # Its prior is for e * (a / (1 + a * h + c)), with each on the data's own scale.
+    e_product = pm.LogNormal("e_product", mu=np.log(1.628), sigma=1.25)
+    e = pm.Deterministic(
+        "e", e_product / (a / 0.00574608 / (1 + a / 0.00574608 * (h / 2.43089) + c / 0.0314726)),
+    )
     # m: the predator's rate of death
-    m = pm.LogNormal("m", mu=np.log(0.301), sigma=1)
+    m = pm.LogNormal("m", mu=np.log(0.6699), sigma=1.25)
     # sigma: standard deviation of the observation error
     sigma = pm.HalfNormal("sigma", sigma=1, dims="species")
     # sigma_process: standard deviation of the process noise, over one unit of time
@@ -131,8 +138,8 @@ REPORTED = ["r", "K", "a", "h", "c", "e", "m", "sigma", "sigma_process", "initia
 # Chains can stick in a false fit, so all start at the best that a search of these data found. With
 # other data or priors, change these values too.
 START = {
-    "r": 0.8723, "K": 218.8, "a": 0.05147, "h": 0.3167, "c": 0.01795, "e": 0.4533, "m": 0.4944,
-    "sigma": np.array([0.0832, 0.06277]), "sigma_process": np.array([0.1089, 0.102]),
+    "r": 0.9731, "K": 209.2, "a": 0.06994, "h_product": 3.935, "c": 0.02616, "e_product": 1.571,
+    "m": 0.5281, "sigma": np.array([0.08376, 0.05998]), "sigma_process": np.array([0.1043, 0.106]),
 }
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 """Beverton-Holt, fitted to offspring and neighbours with PyMC."""
+# The model as it was asked for. A fit may adapt it to the data, and fit.code() then writes that one.
 
 import arviz as az
 import numpy as np
@@ -63,13 +64,15 @@ with pm.Model() as model:
     lambda_ = pm.LogNormal("lambda", mu=np.log(80.41), sigma=2)
     # alpha: competitive effect of one individual
     alpha = pm.LogNormal("alpha", mu=np.log(0.0275), sigma=3)
+    # phi: the larger it is, the less the extra scatter of the counts
+    phi = pm.LogNormal("phi", mu=np.log(36.62), sigma=3.5)
 
     # The offspring scatter around what the model expects.
     expected = growth(density, lambda_, alpha)
-    pm.Poisson("observed", mu=expected, observed=offspring)
+    pm.NegativeBinomial("observed", mu=expected, alpha=phi, observed=offspring)
 
 # --- Sampling ---
-REPORTED = ["lambda", "alpha"]
+REPORTED = ["lambda", "alpha", "phi"]
 
 if __name__ == "__main__":
     compiled = nutpie.compile_pymc_model(model)

@@ -1,4 +1,5 @@
 """Beverton-Holt host and parasitoid, fitted to censuses through time with PyMC."""
+# The model as it was asked for. A fit may adapt it to the data, and fit.code() then writes that one.
 
 import arviz as az
 import numpy as np
@@ -73,9 +74,11 @@ with pm.Model(coords=coords) as model:
     # alpha: competitive effect of one host
     alpha = pm.LogNormal("alpha", mu=np.log(0.008942), sigma=1.25)
     # a: searching efficiency: attacks on each host by one parasitoid
-    a = pm.LogNormal("a", mu=np.log(0.09516), sigma=1.25)
+    a = pm.LogNormal("a", mu=np.log(0.03501), sigma=2.5)
     # c: parasitoids that emerge for each surviving host attacked
-    c = pm.LogNormal("c", mu=np.log(0.6943), sigma=1)
+    # Its prior is for c * (a / (1 + a)), with each on the data's own scale.
+    c_product = pm.LogNormal("c_product", mu=np.log(0.4211), sigma=1.25)
+    c = pm.Deterministic("c", c_product / (a / 0.0951584 / (1 + a / 0.0951584)))
     # sigma: standard deviation of the observation error
     sigma = pm.HalfNormal("sigma", sigma=1, dims="species")
     # sigma_process: standard deviation of the process noise, over one unit of time
@@ -116,8 +119,8 @@ REPORTED = ["lambda", "alpha", "a", "c", "sigma", "sigma_process", "initial"]
 # Chains can stick in a false fit, so all start at the best that a search of these data found. With
 # other data or priors, change these values too.
 START = {
-    "lambda": 2.404, "alpha": 0.01156, "a": 0.04584, "c": 1.048,
-    "sigma": np.array([0.08699, 0.0794]), "sigma_process": np.array([0.1055, 0.07621]),
+    "lambda": 2.4, "alpha": 0.01159, "a": 0.04559, "c_product": 0.3414,
+    "sigma": np.array([0.08702, 0.07934]), "sigma_process": np.array([0.1053, 0.07652]),
 }
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 """Generalized Lotka-Volterra, fitted to censuses through time with PyMC."""
+# The model as it was asked for. A fit may adapt it to the data, and fit.code() then writes that one.
 
 import arviz as az
 import numpy as np
@@ -175,10 +176,10 @@ REPORTED = ["r", "alpha", "sigma", "initial"]
 # Chains can stick in a false fit, so all start at the best that a search of these data found. With
 # other data or priors, change these values too.
 START = {
-    "r": np.array([0.9797, -0.3494, -0.2732]),
-    "alpha_part1": np.array([-0.001734, -0.002953, -0.002245]),
-    "alpha_part2": np.array([-0.02042, -0.001484, 0.007799, -0.02067, 0.0006731, 0.01008]),
-    "sigma": np.array([0.092, 0.08475, 0.08887]), "initial": np.array([19.92, 10.63, 31.57]),
+    "r": np.array([0.9796, -0.3494, -0.2732]),
+    "alpha_part1": np.array([-0.001734, -0.002952, -0.002245]),
+    "alpha_part2": np.array([-0.02042, -0.001483, 0.007799, -0.02067, 0.0006732, 0.01008]),
+    "sigma": np.array([0.092, 0.08475, 0.08887]), "initial": np.array([19.92, 10.64, 31.57]),
 }
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 """Hassell, fitted to offspring and neighbours with PyMC."""
+# The model as it was asked for. A fit may adapt it to the data, and fit.code() then writes that one.
 
 import arviz as az
 import numpy as np
@@ -90,13 +91,15 @@ with pm.Model(coords=coords) as model:
     alpha = pm.Deterministic("alpha", pt.exp(pair) / 18.1429, dims=("species", "neighbor"))
     # b: shape of species i's decline: 1 is Beverton-Holt, and above 1 crowding overcompensates
     b = pm.LogNormal("b", mu=0, sigma=0.7, dims="species")
+    # phi: the larger it is, the less the extra scatter of the counts
+    phi = pm.LogNormal("phi", mu=np.log([72.33, 60.57]), sigma=3.5, dims="species")
 
     # The offspring scatter around what the model expects.
     expected = growth(density, lambda_[focal], alpha[focal], b[focal])
-    pm.Poisson("observed", mu=expected, observed=offspring)
+    pm.NegativeBinomial("observed", mu=expected, alpha=phi[focal], observed=offspring)
 
 # --- Sampling ---
-REPORTED = ["lambda", "tau", "alpha", "b"]
+REPORTED = ["lambda", "tau", "alpha", "b", "phi"]
 
 if __name__ == "__main__":
     compiled = nutpie.compile_pymc_model(model)

@@ -1,4 +1,5 @@
 """Leslie-Gower competition, fitted to offspring and neighbours with PyMC."""
+# The model as it was asked for. A fit may adapt it to the data, and fit.code() then writes that one.
 
 import arviz as az
 import numpy as np
@@ -389,13 +390,17 @@ with pm.Model(coords=coords) as model:
     # pair is the strength of each pair at the typical density, on a log scale or one like it.
     pair = pm.Normal("pair", mu=pattern, sigma=tau, dims=("species", "neighbor"))
     alpha = pm.Deterministic("alpha", pt.exp(pair) / 88.75, dims=("species", "neighbor"))
+    # phi: the larger it is, the less the extra scatter of the counts
+    phi = pm.LogNormal(
+        "phi", mu=np.log([125.2, 69.48, 75.73, 176.6, 43.27]), sigma=3.5, dims="species",
+    )
 
     # The offspring scatter around what the model expects.
     expected = growth(density, lambda_[focal], alpha[focal])
-    pm.Poisson("observed", mu=expected, observed=offspring)
+    pm.NegativeBinomial("observed", mu=expected, alpha=phi[focal], observed=offspring)
 
 # --- Sampling ---
-REPORTED = ["lambda", "tau", "alpha"]
+REPORTED = ["lambda", "tau", "alpha", "phi"]
 
 if __name__ == "__main__":
     compiled = nutpie.compile_pymc_model(model)

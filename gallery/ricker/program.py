@@ -1,4 +1,5 @@
 """Ricker, fitted to censuses through time with PyMC."""
+# The model as it was asked for. A fit may adapt it to the data, and fit.code() then writes that one.
 
 import arviz as az
 import numpy as np
@@ -38,7 +39,7 @@ def one_step(pull, push, log_n, lambda_, alpha):
 
 with pm.Model() as model:
     # lambda: offspring per individual of species i without competitors
-    lambda_ = pm.Truncated("lambda", pm.Cauchy.dist(alpha=1, beta=0.3), lower=0)
+    lambda_ = pm.Truncated("lambda", pm.StudentT.dist(nu=0.5, mu=1, sigma=0.3), lower=0)
     # alpha: fall in the log offspring of species i for each individual of species j
     alpha = pm.LogNormal("alpha", mu=np.log(0.001271), sigma=2)
     # phi: the larger it is, the less the extra scatter of the counts
@@ -80,7 +81,7 @@ with pm.Model() as model:
 REPORTED = ["lambda", "alpha", "phi", "sigma_process", "initial"]
 # Chains can stick in a false fit, so all start at the best that a search of these data found. With
 # other data or priors, change these values too.
-START = {"lambda": 3.643, "alpha": 0.004315, "phi": 243.5, "sigma_process": 0.1128}
+START = {"lambda": 3.683, "alpha": 0.004352, "phi": 237.3, "sigma_process": 0.1121}
 
 if __name__ == "__main__":
     compiled = nutpie.compile_pymc_model(model, initial_points=START, jitter_rvs=set())

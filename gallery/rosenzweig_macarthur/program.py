@@ -1,4 +1,5 @@
 """Rosenzweig-MacArthur, fitted to censuses through time with PyMC."""
+# The model as it was asked for. A fit may adapt it to the data, and fit.code() then writes that one.
 
 import arviz as az
 import numpy as np
@@ -74,17 +75,21 @@ def one_step(dt, ends, pull, push, log_n, r, K, a, h, e, m):
 
 with pm.Model(coords=coords) as model:
     # r: the prey's rate of growth when rare and without predators
-    r = pm.LogNormal("r", mu=np.log(0.301), sigma=1)
+    r = pm.LogNormal("r", mu=np.log(1.105), sigma=1.25)
     # K: the prey's carrying capacity
-    K = pm.LogNormal("K", mu=np.log(248.4), sigma=1)
+    K = pm.LogNormal("K", mu=np.log(248.4), sigma=1.25)
     # a: rate of attack on each prey by one searching predator
-    a = pm.LogNormal("a", mu=np.log(0.02194), sigma=1)
+    a = pm.LogNormal("a", mu=np.log(0.04882), sigma=1.5)
     # h: time that a predator spends on each prey
-    h = pm.LogNormal("h", mu=np.log(0.3025), sigma=1)
+    # Its prior is for h * (a), with each on the data's own scale.
+    h_product = pm.LogNormal("h_product", mu=np.log(3.686), sigma=1.25)
+    h = pm.Deterministic("h", h_product / (a / 0.00806997))
     # e: predators gained for each prey eaten
-    e = pm.LogNormal("e", mu=np.log(0.4082), sigma=1)
+    # Its prior is for e * (a / (1 + a * h)), with each on the data's own scale.
+    e_product = pm.LogNormal("e_product", mu=np.log(1.498), sigma=1.25)
+    e = pm.Deterministic("e", e_product / (a / 0.00806997 / (1 + a / 0.00806997 * (h / 2.23553))))
     # m: the predator's rate of death
-    m = pm.LogNormal("m", mu=np.log(0.301), sigma=1)
+    m = pm.LogNormal("m", mu=np.log(0.6699), sigma=1.25)
     # sigma: standard deviation of the observation error
     sigma = pm.HalfNormal("sigma", sigma=1, dims="species")
     # sigma_process: standard deviation of the process noise, over one unit of time
@@ -129,8 +134,8 @@ REPORTED = ["r", "K", "a", "h", "e", "m", "sigma", "sigma_process", "initial"]
 # Chains can stick in a false fit, so all start at the best that a search of these data found. With
 # other data or priors, change these values too.
 START = {
-    "r": 0.8212, "K": 144.6, "a": 0.04404, "h": 0.4681, "e": 0.5626, "m": 0.5082,
-    "sigma": np.array([0.08738, 0.05714]), "sigma_process": np.array([0.1049, 0.113]),
+    "r": 0.8364, "K": 140.8, "a": 0.04568, "h_product": 2.808, "e_product": 1.481, "m": 0.5255,
+    "sigma": np.array([0.08906, 0.05339]), "sigma_process": np.array([0.1006, 0.1175]),
 }
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 """Saturating mutualism, fitted to censuses through time with PyMC."""
+# The model as it was asked for. A fit may adapt it to the data, and fit.code() then writes that one.
 
 import arviz as az
 import numpy as np
@@ -69,13 +70,13 @@ def one_step(dt, ends, pull, push, log_n, r, s, b, h):
 with pm.Model(coords=coords) as model:
     # r: rate of growth per individual of species i when alone and rare; negative if it needs its
     # partner
-    r = pm.Normal("r", mu=0, sigma=0.3651, dims="species")
+    r = pm.Normal("r", mu=0, sigma=0.7303, dims="species")
     # s: the fall in that rate for each individual of its own species
-    s = pm.LogNormal("s", mu=np.log([0.01644, 0.01386]), sigma=1, dims="species")
+    s = pm.LogNormal("s", mu=np.log([0.006049, 0.005099]), sigma=1.5, dims="species")
     # b: the most that the partner can add to that rate
-    b = pm.LogNormal("b", mu=np.log(0.301), sigma=1, dims="species")
+    b = pm.LogNormal("b", mu=np.log(0.4963), sigma=1, dims="species")
     # h: abundance of the partner at which half of that is gained
-    h = pm.LogNormal("h", mu=np.log([13.17, 11.1]), sigma=1, dims="species")
+    h = pm.LogNormal("h", mu=np.log([35.81, 30.18]), sigma=1.5, dims="species")
     # sigma: standard deviation of the observation error
     sigma = pm.HalfNormal("sigma", sigma=1, dims="species")
     # sigma_process: standard deviation of the process noise, over one unit of time
@@ -120,9 +121,9 @@ REPORTED = ["r", "s", "b", "h", "sigma", "sigma_process", "initial"]
 # Chains can stick in a false fit, so all start at the best that a search of these data found. With
 # other data or priors, change these values too.
 START = {
-    "r": np.array([-0.2758, 0.02244]), "s": np.array([0.003676, 0.007187]),
-    "b": np.array([0.952, 0.4049]), "h": np.array([34.79, 11.99]),
-    "sigma": np.array([0.06074, 0.06735]), "sigma_process": np.array([0.06913, 0.03352]),
+    "r": np.array([-0.2631, 0.08967]), "s": np.array([0.003284, 0.007204]),
+    "b": np.array([1.108, 0.4111]), "h": np.array([48.5, 24.92]),
+    "sigma": np.array([0.06379, 0.06729]), "sigma_process": np.array([0.06245, 0.0337]),
 }
 
 if __name__ == "__main__":
