@@ -10,7 +10,7 @@ import xarray as xr
 
 from zoo import plots, storage
 from zoo.analysis import assumptions, export, intervals, power_scaling
-from zoo.analysis.assumptions.table import Assumptions
+from zoo.analysis.assumptions.table import as_table
 from zoo.analysis.conditions import Conditions, summary_at
 from zoo.analysis.simulation import known_truth
 from zoo.answers import Answers
@@ -115,7 +115,7 @@ class Fit(Answers):
             the `remedy` as a call. They are checked on the fit as it is, after any `adaptations`.
         """
         self._checked()
-        return Assumptions(assumptions.as_table(self._assumptions))
+        return as_table(self._assumptions)
 
     @prints_whole
     def adaptations(self) -> pd.DataFrame:

@@ -135,7 +135,9 @@ def test_a_check_fires_and_its_remedy_mends_it(name):
     warned = any(row.remedy in text for text in fit.diagnostics.warnings)
     assert warned == ("NOT HOLD" in repr(fit)) == (name != "regulation")
     figure = fit.plot("assumptions", assumption=name)
-    assert figure.axes[0].get_title() == f"{name}: {'not shown' if name == 'regulation' else 'DOES NOT HOLD'}"
+    title = figure.axes[0].get_title()
+    assert title == f"{name}: {'not shown' if name == 'regulation' else 'DOES NOT HOLD'}"
+    assert title in repr(fit.assumptions())
     plt.close(figure)
     mended = eval(row.remedy, {"fit": fit})
     assert mended.diagnostics.converged

@@ -23,7 +23,7 @@ BY_SITE = {"columns": {"series": "site"}}
 TRIALS = pd.DataFrame({"offered": np.repeat([3, 6, 12, 24, 48, 96], 15)})
 # A model, its design, its options, the true values of sound data, and the further ones that break an assumption.
 CASES = {
-    "120 plants": ("hassell", plants(120), {}, {"phi": 6}, {"p_zero": 0.2}),
+    "120 plants": ("hassell", plants(120), {}, {"lambda": 180, "alpha": 0.12, "b": 1.6, "phi": 6}, {"p_zero": 0.2}),
     "5,000 plants": ("beverton_holt", plants(5000), {}, {"phi": 6}, {"p_zero": 0.1}),
     "90 feeding trials": ("holling_2", TRIALS, {}, {"phi": 30}, {"p_zero": 0.25}),
     "one census of 60 years": ("exponential", sites(1, 60)[["time"]], {}, {"sigma": 0.02}, {"rho": 0.8}),

@@ -103,16 +103,20 @@ def test_a_prior_keeps_its_family():
     assert BH.fit(table, priors={"sigma": "HalfNormal(0.2)"}, **QUIET).options["observation"] == "lognormal"
 
 
-def test_a_richer_fit_that_does_not_converge_is_given_up(monkeypatch):
+def fail_to_converge(monkeypatch, where):
     run_nuts = fitting.run_nuts
 
     def failing(density, *others):
         run = run_nuts(density, *others)
-        if density.blueprint.problem.options.zero_inflation:
+        if where(density.blueprint.problem):
             run.faults.append("The chains disagree.")
         return run
 
     monkeypatch.setattr(fitting, "run_nuts", failing)
+
+
+def test_a_richer_fit_that_does_not_converge_is_given_up(monkeypatch):
+    fail_to_converge(monkeypatch, lambda problem: problem.options.zero_inflation)
     fit = BH.fit(harvest(), **QUIET)
     assert fit.diagnostics.converged
     assert fit.adaptations().empty
@@ -121,15 +125,8 @@ def test_a_richer_fit_that_does_not_converge_is_given_up(monkeypatch):
 
 @pytest.mark.parametrize(("design", "family"), [("census", "poisson"), ("plants", "negative_binomial")])
 def test_a_default_phi_is_given_up_only_where_process_noise_can_stand_in(design, family, monkeypatch):
-    run_nuts, rng = fitting.run_nuts, np.random.default_rng(1)
-
-    def failing(density, *others):
-        run = run_nuts(density, *others)
-        if density.blueprint.problem.family.dispersion:
-            run.faults.append("The chains disagree.")
-        return run
-
-    monkeypatch.setattr(fitting, "run_nuts", failing)
+    fail_to_converge(monkeypatch, lambda problem: problem.family.dispersion)
+    rng = np.random.default_rng(1)
     values = rng.negative_binomial(5, 5 / 205, 24)
     tables = {"census": {"year": range(24), "count": values}, "plants": {"density": range(24), "seeds": values}}
     fit = BH.fit(pd.DataFrame(tables[design]), **QUIET)

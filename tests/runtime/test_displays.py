@@ -11,8 +11,10 @@ import pytest
 import xarray as xr
 
 import zoo
+from zoo.analysis.assumptions.table import as_table
 from zoo.analysis.long_run import Equilibrium, Period
 from zoo.errors import listing, literal, unwrapped
+from zoo.inference.results import Assumption
 from zoo.runtime.progress import Line
 from zoo.runtime.workers import run_jobs
 
@@ -49,6 +51,12 @@ def test_users_text_is_escaped(table, fit):
         zoo.Diagnostics(False, [ODD], []),
     ):
         assert html.escape(ODD) in shown._repr_html_() and "<img" not in shown._repr_html_()
+
+
+def test_a_failure_that_moves_nothing_is_shown_as_in_doubt():
+    table = as_table([Assumption("shape", False, "A slight bend.", "fit.refit()", matters=False)])
+    assert "shape: in doubt" in repr(table[~table.holds])
+    assert "False: in doubt" in table._repr_html_()
 
 
 def test_assumptions_keep_their_sentences(fit):

@@ -26,10 +26,13 @@ def name_of(grouping: Grouping) -> str:
     return ":".join(grouping)
 
 
+def in_formula(column: str) -> str:
+    return column if column.isidentifier() else f"`{column}`"
+
+
 def random_effect(columns: list[str]) -> str:
     """The term for the levels that these columns name together."""
-    names = [name if name.isidentifier() else f"`{name}`" for name in columns]
-    return f"(1 | {':'.join(names)})"
+    return f"(1 | {':'.join(map(in_formula, columns))})"
 
 
 def _nested(text: str) -> list[Grouping]:

@@ -22,7 +22,7 @@ def _for_another(problem: Problem, adaptation: Adaptation) -> Remedy:
         targets = [name] if name in (*takers(problem), problem.family.dispersion) else level_first(problem)[:1]
         for target in targets:
             if term not in problem.options.covariates.get(target, ""):
-                formulas |= with_term(problem, target, term).changes["covariates"]
+                formulas |= with_term(problem, [target], term).changes["covariates"]
     changes = {name: value for name, value in changes.items() if getattr(problem.options, name) != value}
     return Remedy(changes | {"covariates": formulas} if formulas else changes)
 

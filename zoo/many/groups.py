@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from zoo.data import Table, label, parse_formula, refuse_near_twins
-from zoo.data.headers import SYNONYMS
 from zoo.data.reading import with_doubts
 from zoo.data.roles import SPECIES_ROLES, names_in
+from zoo.data.vocabulary import SYNONYMS
 from zoo.errors import ZooError, held_warnings, listing, plural, warn
 from zoo.problem import Options, Problem, Request
 from zoo.problem.preparing import prepare_users

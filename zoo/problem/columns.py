@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from zoo.data import Table, headers
+from zoo.data import Table, headers, vocabulary
 from zoo.data.naming import pointed_to
 from zoo.data.roles import CLOSE, Layout, Reading, Roles, UnsettledError, given_roles, names_in, used_by
 from zoo.data.unmodelled import refuse_unmodelled
@@ -130,7 +130,7 @@ def find_columns(table: Table, entry: Entry, columns: Mapping[str, Any], reserve
     `reserved` columns are covariates, and so never species.
     """
     reserved = list(reserved)
-    covariates = set(reserved) - {name for role in headers.SYNONYMS for name in headers.named(role, reserved)}
+    covariates = set(reserved) - {name for role in vocabulary.SYNONYMS for name in headers.named(role, reserved)}
     known = [role for design, own in layouts(entry, {}) for role in _accepted(entry, design, own)]
     lists = {role for design in designs_of(entry) for role in design.list_roles}
     given = given_roles(table, entry, columns, list(dict.fromkeys(known)), lists)

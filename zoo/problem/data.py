@@ -79,6 +79,10 @@ class Data(ABC):
         return self.covariates | self.noise_covariates
 
     @property
+    def formula_columns(self) -> set[str]:
+        return {name for own in self.every_formula.values() for name in own.formula.columns}
+
+    @property
     def every_offset(self) -> dict[str, pd.DataFrame]:
         return self.offsets | self.noise_offsets
 

@@ -87,8 +87,8 @@ def sum_is_constant(counts: np.ndarray) -> bool:
 
 def review(problem: Problem, reading: Reading, asked: Options) -> None:
     """Add to the remarks, or refuse."""
-    table, covariates = problem.table, problem.data.every_formula.values()
-    used = {*used_by(reading.roles), *(name for own in covariates for name in own.formula.columns)}
+    table = problem.table
+    used = {*used_by(reading.roles), *problem.data.formula_columns}
     spare = [name for name in table.frame if name not in used]
     said = []
     if reading.unshown and _are_needed(problem, reading, spare):

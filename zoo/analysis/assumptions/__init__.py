@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 
-import pandas as pd
-
 from zoo.errors import ZooError, warn
 from zoo.inference.findings import Exhibit as Exhibit
 from zoo.inference.findings import Finding as Finding
@@ -14,6 +12,8 @@ from zoo.inference.results import ASSUMPTIONS, UNPROVEN, Assumption, Results
 LEVEL = 0.02
 # Up to this p-value, a check that holds does not say that all is well.
 DOUBTFUL = 0.1
+# A pattern that explains less of the scatter changes no conclusion, however surely a large table shows it.
+EXPLAINED = 0.02
 # The assumptions on which each answer rests.
 _OF_ESTIMATES = ("dispersion", "zeros", "independence", "process_noise", "shape", "sites_alike", "sites_independent")
 PREDICTION = (*_OF_ESTIMATES, "no_facilitation", "unused_columns")
@@ -34,12 +34,6 @@ def verdicts(results: Results) -> tuple[Assumption, ...]:
         return tuple(found.verdict for found in checked(results))
     except (ZooError, ValueError, ArithmeticError):  # The model's code is missing, or the draws are too wild.
         return ()
-
-
-def as_table(found: Iterable[Assumption]) -> pd.DataFrame:
-    rows = [(x.name, x.holds, x.evidence, x.remedy) for x in found]
-    table = pd.DataFrame(rows, columns=["assumption", "holds", "evidence", "remedy"])
-    return table.astype({"holds": bool}).set_index("assumption")
 
 
 def failed(found: Iterable[Assumption]) -> list[str]:

@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from zoo.analysis.assumptions import LEVEL, Exhibit, Finding, stated
+from zoo.analysis.assumptions import EXPLAINED, LEVEL, Exhibit, Finding, stated
 from zoo.analysis.assumptions.patterns import LEAST, binned
-from zoo.analysis.assumptions.remedies import in_formula, refit, takers, with_term
+from zoo.analysis.assumptions.remedies import refit, takers, with_term
 from zoo.analysis.assumptions.residuals import Residuals, band, group_sums, rank_test
 from zoo.data import headers, used_by
+from zoo.data.groupings import in_formula, random_effect
 from zoo.errors import listing
 from zoo.problem import Problem
 from zoo.problem.remedies import Remedy
 
-# A column that explains less changes no conclusion, however surely a large table shows it.
-EXPLAINED = 0.02
 # A column with this rank correlation to one that the fit has is that one again, such as its log.
 _THE_SAME = 0.98
 # Labels have a random effect from the first of these many levels if they are blocks, and from the second if not.
@@ -53,9 +52,9 @@ class Column:
 
     def term(self, problem: Problem) -> str:
         """How a formula takes it."""
-        name = in_formula(self.name)
         if self.is_pooled:
-            return f"(1 | {name})"
+            return random_effect([self.name])
+        name = in_formula(self.name)
         return f"C({name})" if self.levels and problem.table.holds_numbers(self.name) else name
 
 
@@ -105,7 +104,7 @@ def _repeats(column: Column, known: list[np.ndarray]) -> bool:
 def unused(problem: Problem, besides: Collection[str | None] = ()) -> list[Column]:
     """The columns that the fit left out and that could add to it. Efforts and errors are asked about on reading."""
     table, data = problem.table, problem.data
-    used = {*used_by(data.roles), *(name for own in data.every_formula.values() for name in own.formula.columns)}
+    used = {*used_by(data.roles), *data.formula_columns}
     spare = [name for name in table.frame if name not in {*used, *besides}]
     spare = [name for name in spare if headers.kind(name) not in ("effort", "error")]
     spare = sorted(spare, key=lambda name: not headers.is_block(name))[:_MOST_COLUMNS]
@@ -135,7 +134,7 @@ def as_covariate(problem: Problem, column: Column) -> list[Remedy]:
     ungrouped = "group" in problem.design.optional_roles and "group" not in problem.data.roles
     if column.is_block and ungrouped and (not names or names != first or names[0] in problem.asked.covariates):
         return [refit(columns={"group": column.name})]
-    return [replace(with_term(problem, x, column.term(problem)), needs_judgement=not column.is_block) for x in names]
+    return [replace(with_term(problem, [x], column.term(problem)), needs_judgement=not column.is_block) for x in names]
 
 
 def _explained(residuals: Residuals, terms: np.ndarray) -> np.ndarray:

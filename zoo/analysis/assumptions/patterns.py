@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from zoo.analysis.assumptions import DOUBTFUL, LEVEL, Exhibit, Finding, stated
+from zoo.analysis.assumptions import DOUBTFUL, EXPLAINED, LEVEL, Exhibit, Finding, stated
 from zoo.analysis.assumptions.remedies import another_model
 from zoo.analysis.assumptions.residuals import Residuals, band, rank_test
 from zoo.problem.remedies import Remedy
 
 # Smaller departures change no conclusion, however surely a large table shows them.
-_EXPLAINED, _CORRELATED = 0.02, 0.1
+_CORRELATED = 0.1
 _LAGS, _BINS, LEAST = 5, 10, 8
 
 
@@ -44,7 +44,7 @@ def shape(residuals: Residuals, along: Mapping[str, np.ndarray], remedy: Remedy 
         return None
     chance, worst = rank_test(statistics)
     explained, (own, x, across) = statistics[worst][0] ** 2, places[worst]
-    holds = chance > LEVEL or explained < _EXPLAINED
+    holds = chance > LEVEL or explained < EXPLAINED
     said = f"Residuals do not clearly bend with {' or '.join(along)}"
     if chance <= LEVEL:
         said = f"{worst}, which explains {'only ' * bool(holds)}{explained:.0%} of their variance"

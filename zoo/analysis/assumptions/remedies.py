@@ -20,10 +20,6 @@ def another_model(problem: Problem, **changes: Any) -> Remedy:
     return Remedy(changes, related_model(problem), fallback=True)
 
 
-def in_formula(column: str) -> str:
-    return column if column.isidentifier() else f"`{column}`"
-
-
 def takers(problem: Problem) -> list[str]:
     """The parameters that could take a formula."""
     parameters = problem.entry.parameters
@@ -37,10 +33,10 @@ def level_first(problem: Problem) -> list[str]:
     return sorted(takers(problem), key=lambda name: set(parameters[name].unit) <= {"time", "growth"})
 
 
-def with_term(problem: Problem, name: str, term: str) -> Remedy:
-    """One more term in a parameter's formula."""
-    before = problem.options.covariates.get(name)
-    return refit(covariates={name: f"{before} + {term}" if before else f"~ {term}"})
+def with_term(problem: Problem, names: list[str], term: str) -> Remedy:
+    """One more term in the formula of each of these parameters."""
+    before = problem.options.covariates
+    return refit(covariates={name: f"{before[name]} + {term}" if name in before else f"~ {term}" for name in names})
 
 
 def related_model(problem: Problem, feature: str = "") -> str:

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import special, stats
 
 from zoo.analysis.assumptions import DOUBTFUL, LEVEL, Exhibit, Finding, stated
-from zoo.analysis.assumptions.remedies import another_model, in_formula, refit, with_term
+from zoo.analysis.assumptions.remedies import another_model, refit, with_term
 from zoo.analysis.assumptions.residuals import Foresight, Residuals, band, rank_test, working_residuals
+from zoo.data.groupings import in_formula
 from zoo.errors import plural
 from zoo.problem import Problem, Rng, finest_record
 from zoo.problem.remedies import Remedy, has_small_counts
@@ -51,7 +52,7 @@ def _other_family(problem: Problem, column: str | None, rising: bool, suits_norm
         return refit(priors=dict.fromkeys(problem.options.priors_on(family.dispersion)))
     stuck = problem.in_runs or data.observed.min() < 0
     if column and (stuck or (rising and name != "normal" and not problem.design.serial)) and not data.noise_offsets:
-        return with_term(problem, family.dispersion, in_formula(column))
+        return with_term(problem, [family.dispersion], in_formula(column))
     whole = not (data.observed % 1).any()
     if stuck:
         other = "negative_binomial" if whole else "lognormal"
@@ -64,7 +65,7 @@ def _other_family(problem: Problem, column: str | None, rising: bool, suits_norm
     if suits_normal:
         return refit(observation="normal")
     if column and not data.noise_offsets and not problem.design.serial:
-        return with_term(problem, family.dispersion, in_formula(column))
+        return with_term(problem, [family.dispersion], in_formula(column))
     return another_model(problem)
 
 

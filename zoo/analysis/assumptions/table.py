@@ -1,7 +1,10 @@
 """The table of assumptions, which shows its sentences whole."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
+from zoo.inference.results import Assumption
 from zoo.runtime import display
 from zoo.runtime.frames import whole_text
 
@@ -13,24 +16,33 @@ class Assumptions(pd.DataFrame):
     def _constructor(self) -> type["Assumptions"]:
         return Assumptions
 
-    def _in_words(self) -> list[tuple[str, str, str, str]]:
+    def _rows(self) -> list[Assumption]:
         if list(self.columns) != ["holds", "evidence", "remedy"] or self["holds"].dtype != bool:
             return []
+        slight = self.attrs.get("in_doubt", ())
         return [
-            (str(name), "holds" if holds else "DOES NOT HOLD", str(evidence), "" if holds else str(remedy))
+            Assumption(str(name), holds, str(evidence), "" if holds else str(remedy), matters=name not in slight)
             for name, holds, evidence, remedy in self.itertuples()
         ]
 
     def __repr__(self) -> str:
         blocks = [
-            f"{name}: {verdict}\n  evidence: {evidence}" + (f"\n  remedy:   {remedy}" if remedy else "")
-            for name, verdict, evidence, remedy in self._in_words()
+            f"{x.name}: {x.outcome}\n  evidence: {x.evidence}" + (f"\n  remedy:   {x.remedy}" if x.remedy else "")
+            for x in self._rows()
         ]
         return "\n".join(blocks) or whole_text(self)
 
     def _repr_html_(self) -> str | None:
-        if rows := self._in_words():
-            cells = [(name, "True" if verdict == "holds" else f"False: it {verdict}", *x) for name, verdict, *x in rows]
+        if rows := self._rows():
+            cells = [(x.name, "True" if x.holds else f"False: {x.outcome}", x.evidence, x.remedy) for x in rows]
             return display.page(display.table(["assumption", "holds", "evidence", "remedy"], cells, words=4))
         with pd.option_context("display.max_colwidth", None):
             return super()._repr_html_()  # type: ignore[misc,no-any-return,unused-ignore]
+
+
+def as_table(found: Sequence[Assumption]) -> Assumptions:
+    rows = [(x.name, x.holds, x.evidence, x.remedy) for x in found]
+    frame = pd.DataFrame(rows, columns=["assumption", "holds", "evidence", "remedy"])
+    table = Assumptions(frame.astype({"holds": bool}).set_index("assumption"))
+    table.attrs["in_doubt"] = [x.name for x in found if not x.matters]
+    return table

@@ -8,9 +8,10 @@ import numpy as np
 from zoo.analysis.assumptions import Finding
 from zoo.analysis.assumptions.columns import Column, unused, unused_columns
 from zoo.analysis.assumptions.patterns import shape
-from zoo.analysis.assumptions.remedies import in_formula, refit, takers, with_term
+from zoo.analysis.assumptions.remedies import refit, takers, with_term
 from zoo.analysis.assumptions.residuals import Residuals
 from zoo.analysis.assumptions.scatter import is_skewed, of_scatter
+from zoo.data.groupings import in_formula
 from zoo.designs.feeding.cautions import one_sided
 from zoo.designs.feeding.data import FeedingProblem, FeedingResults, is_elapsed
 from zoo.designs.focal.assumptions import residuals_of
@@ -75,7 +76,7 @@ def _other_response(problem: FeedingProblem, along: str) -> Remedy:
     # A parameter that has an exponent follows the prey offered already.
     able = [x for x in takers(problem) if along != _OFFERED or not own.parameters[x].exponent]
     if free := [x for x in able if term not in problem.options.covariates.get(x, "")]:
-        return with_term(problem, free[0], term)
+        return with_term(problem, free[:1], term)
     return refit(next(name for name in [*freer, *(x.name for x in every[1:])] if name != own.name))
 
 
@@ -91,9 +92,9 @@ def _shape(problem: FeedingProblem, residuals: Residuals) -> Finding | None:
 
 def _on_each_rate(problem: FeedingProblem, column: Column) -> list[Remedy]:
     """A treatment, a block or an individual may differ in both searching and handling."""
-    term, before = column.term(problem), problem.options.covariates
-    formulas = {x: f"{before[x]} + {term}" if x in before else f"~ {term}" for x in takers(problem)[:2]}
-    return [Remedy({"covariates": formulas}, needs_judgement=not column.is_block)] if formulas else []
+    rates = takers(problem)[:2]
+    remedy = with_term(problem, rates, column.term(problem))
+    return [replace(remedy, needs_judgement=not column.is_block)] if rates else []
 
 
 def _of_columns(problem: FeedingProblem, residuals: Residuals) -> list[Finding | None]:

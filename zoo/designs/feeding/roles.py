@@ -2,7 +2,7 @@
 
 import re
 
-from zoo.data import CLOSE, Layout, Reading, Roles, Table, UnsettledError, headers, used_by
+from zoo.data import CLOSE, Layout, Reading, Roles, Table, UnsettledError, headers, used_by, vocabulary
 from zoo.data.naming import fillings, lacking
 from zoo.errors import listing
 from zoo.registry import Entry
@@ -15,12 +15,12 @@ _FILLING = "n no nr num number numbers of count total prey in the"
 _NAMES = {
     "offered": (
         "n0 n_0 nzero",
-        f"{headers.HINTS['offered']} start starting available stocked density dens",
+        f"{vocabulary.HINTS['offered']} start starting available stocked density dens",
         "prey n_prey nprey prey_number prey_count number_of_prey n",
     ),
     "eaten": (
         "ne n_e neaten nkilled",
-        f"{headers.HINTS['eaten']} kills consumption captured",
+        f"{vocabulary.HINTS['eaten']} kills consumption captured",
         "",
     ),
     "predators": ("p0 p_0 npred npredators", "predators preds consumers parasitoids", ""),

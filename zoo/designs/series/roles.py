@@ -7,7 +7,19 @@ from itertools import combinations, permutations
 import numpy as np
 import pandas as pd
 
-from zoo.data import CLOSE, Layout, Reading, Roles, Table, UnsettledError, headers, names_in, naming, used_by
+from zoo.data import (
+    CLOSE,
+    Layout,
+    Reading,
+    Roles,
+    Table,
+    UnsettledError,
+    headers,
+    names_in,
+    naming,
+    used_by,
+    vocabulary,
+)
 from zoo.data.naming import by_name, candidates, fillings, headed, lacking, numeric, of_kind, pools_species
 from zoo.data.unmodelled import STAGE_MODELS
 from zoo.designs.series import DESIGN
@@ -286,7 +298,7 @@ def assign(table: Table, entry: Entry, layout: Layout, given: Roles, free: list[
         names = headed(table, entry, role, columns)
         if role == "species" and "abundance" in given:
             # Roles that were written out in full must not gain one from a name that only hints at it.
-            return [name for name in names if headers.key(name) in headers.SYNONYMS[role].split()]
+            return [name for name in names if headers.key(name) in vocabulary.SYNONYMS[role].split()]
         return [] if role == "abundance" and "species" not in layout and entry.species.min > 1 else names
 
     roles, absent, spare = by_name(table, layout, given, free, named)

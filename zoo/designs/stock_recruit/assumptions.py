@@ -7,8 +7,9 @@ import numpy as np
 
 from zoo.analysis.assumptions import Finding
 from zoo.analysis.assumptions.patterns import autocorrelations, independence
-from zoo.analysis.assumptions.remedies import in_formula, refit, with_term
+from zoo.analysis.assumptions.remedies import refit, with_term
 from zoo.analysis.assumptions.residuals import Residuals
+from zoo.data.groupings import in_formula
 from zoo.designs.focal.assumptions import of_rows, residuals_of
 from zoo.designs.focal.data import FocalProblem, FocalResults
 from zoo.designs.stock_recruit.data import chains, repeats, steps_of, time_column
@@ -35,7 +36,7 @@ def _times(problem: FocalProblem, column: str | None) -> np.ndarray | None:
 def _remedy(problem: FocalProblem, column: str | None) -> Remedy:
     options, takers = problem.options, [name for name, x in problem.entry.parameters.items() if x.covariates]
     if options.autocorrelation and column and takers:
-        return replace(with_term(problem, takers[0], in_formula(column)), needs_judgement=True)
+        return replace(with_term(problem, takers[:1], in_formula(column)), needs_judgement=True)
     changes: dict[str, Any] = {"autocorrelation": True}
     changes |= {"observation": "lognormal"} if options.observation != "lognormal" else {}
     changes |= {"zero_inflation": True} if not problem.data.observed.all() else {}

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from zoo.analysis.assumptions.remedies import in_formula, level_first, with_term
+from zoo.analysis.assumptions.remedies import level_first, with_term
 from zoo.analysis.assumptions.residuals import Residuals
+from zoo.data.groupings import in_formula
 from zoo.designs.series.data import SeriesData, SeriesProblem
 from zoo.errors import literal
 from zoo.problem.remedies import Remedy
@@ -47,5 +48,5 @@ def seasonal_term(problem: SeriesProblem, residuals: Residuals) -> Remedy | None
         angle = "2 * pi * day_of_year / 365.25"
     else:
         angle = f"2 * pi * {in_formula(column)} / {year * _unit(data):.6g}".removesuffix(" / 1")
-    remedy = with_term(problem, names[0], f"sin({angle}) + cos({angle})")
+    remedy = with_term(problem, names[:1], f"sin({angle}) + cos({angle})")
     return replace(remedy, data=table, needs_judgement=True, sign="The residuals follow the seasons.")

@@ -7,10 +7,11 @@ import pandas as pd
 from scipy import stats
 
 from zoo.analysis.assumptions import LEVEL, Exhibit, Finding, stated
-from zoo.analysis.assumptions.remedies import another_model, in_formula, level_first, refit, with_term
+from zoo.analysis.assumptions.remedies import another_model, level_first, refit, with_term
 from zoo.analysis.assumptions.residuals import Residuals, band, group_sums, rank_test
 from zoo.analysis.simulation import observe
 from zoo.data import names_in
+from zoo.data.groupings import random_effect
 from zoo.designs.series.assumptions.regulation import chance_of_walks
 from zoo.designs.series.data import SeriesData, SeriesProblem, SeriesResults
 from zoo.designs.series.noise import moments, shared_by
@@ -102,9 +103,9 @@ def _by_site(problem: SeriesProblem) -> Remedy:
     """A random effect on the parameter that sets the level or, if that has one, on another."""
     if _confounded_with_species(problem.data):
         return another_model(problem)
-    term = f"(1 | {':'.join(map(in_formula, names_in(problem.data.roles['series'])))})"
+    term = random_effect(names_in(problem.data.roles["series"]))
     able = [name for name in level_first(problem) if term not in problem.options.covariates.get(name, "")]
-    return with_term(problem, able[0], term) if able else another_model(problem)
+    return with_term(problem, able[:1], term) if able else another_model(problem)
 
 
 def sites_alike(results: SeriesResults, rng: Rng) -> Finding | None:
