@@ -25,6 +25,7 @@ TRIALS = pd.DataFrame({"offered": np.repeat([3, 6, 12, 24, 48, 96], 15)})
 CASES = {
     "120 plants": ("hassell", plants(120), {}, {"lambda": 180, "alpha": 0.12, "b": 1.6, "phi": 6}, {"p_zero": 0.2}),
     "5,000 plants": ("beverton_holt", plants(5000), {}, {"phi": 6}, {"p_zero": 0.1}),
+    "50,000 plants": ("beverton_holt", plants(50000), {}, {"phi": 6}, {"p_zero": 0.1}),
     "90 feeding trials": ("holling_2", TRIALS, {}, {"phi": 30}, {"p_zero": 0.25}),
     "one census of 60 years": ("exponential", sites(1, 60)[["time"]], {}, {"sigma": 0.02}, {"rho": 0.8}),
     "12 sites over 25 years": ("gompertz", sites(12, 25), BY_SITE, {}, {"series_correlation": 0.7}),
@@ -39,14 +40,16 @@ def timed(model, data, **options):
 
 
 def measure(name, design, options, params, seed):
+    """The two calls take turns, and the quicker of each one's two runs counts."""
     model = zoo.get(name)
     data = model.simulate(params, design, seed=seed, **options)
-    changes = {}
-    for adaptation in timed(model, data, seed=seed, **options)[1]._results.adaptations:
-        changes |= adaptation.changes
-    default = timed(model, data, seed=seed, **options)[0]
-    outright = timed(model, data, seed=seed, adapt=False, **options | changes)[0]
-    return {"changed": bool(changes), "seconds": default, "ratio": default / outright}
+    defaults, outright = [], []
+    for _ in range(2):
+        seconds, fit = timed(model, data, seed=seed, **options)
+        defaults.append(seconds)
+        changes = {key: value for own in fit._results.adaptations for key, value in own.changes.items()}
+        outright.append(timed(model, data, seed=seed, adapt=False, **options | changes)[0])
+    return {"changed": bool(changes), "seconds": min(defaults), "ratio": min(defaults) / min(outright)}
 
 
 if __name__ == "__main__":

@@ -58,16 +58,31 @@ def test_sound_data_give_the_plain_fit():
     pd.testing.assert_frame_equal(fit.summary(), plain.summary())
 
 
-def test_only_the_last_model_is_sampled_in_full(monkeypatch):
+def sampled_in_full(monkeypatch, table):
+    """The options of each model that the default fit sampled in full."""
     sampled, run_nuts = [], fitting.run_nuts
 
     def counted(density, *others):
-        sampled.append(density.blueprint.problem.options.zero_inflation)
+        sampled.append(density.blueprint.problem.options)
         return run_nuts(density, *others)
 
     monkeypatch.setattr(fitting, "run_nuts", counted)
-    BH.fit(harvest(), **QUIET)
-    assert sampled == [True]
+    BH.fit(table, **QUIET)
+    return sampled
+
+
+def test_only_the_last_model_is_sampled_in_full(monkeypatch):
+    assert [options.zero_inflation for options in sampled_in_full(monkeypatch, harvest())] == [True]
+
+
+def test_a_sample_of_a_large_table_shows_its_plots(monkeypatch):
+    rng = np.random.default_rng(1)
+    plots = np.repeat(np.arange(10), 400)
+    density = np.resize([0, 2, 8, 32], len(plots))
+    expected = 100 / (1 + 0.2 * density) * np.exp(rng.normal(0, 0.15, 10))[plots]
+    seeds = rng.negative_binomial(6, 6 / (6 + expected))
+    table = pd.DataFrame({"plot": plots, "density": density, "seeds": seeds})
+    assert [options.covariates for options in sampled_in_full(monkeypatch, table)] == [{"lambda": "~ (1 | plot)"}]
 
 
 @pytest.mark.parametrize("given", [{"adapt": False}, {"method": "mle"}, {"zero_inflation": False}])

@@ -19,7 +19,7 @@ _LAGS, _BINS, LEAST = 5, 10, 8
 def _bends(x: np.ndarray) -> np.ndarray:
     """Orthonormal curves up to a cubic in the ranks of `x`."""
     ranks = stats.rankdata(x) / len(x) - 0.5
-    powers = ranks[:, None] ** np.arange(1, 4)
+    powers = np.vander(ranks, 4, increasing=True)[:, 1:]
     left, sizes, _ = np.linalg.svd(powers - powers.mean(axis=0), full_matrices=False)
     return left[:, sizes > 1e-8]
 
@@ -35,7 +35,8 @@ def shape(residuals: Residuals, along: Mapping[str, np.ndarray], remedy: Remedy 
     """`along` has, under its name, each thing with which residuals might bend."""
     statistics, places = {}, {}
     for who, own in residuals.by_species(LEAST).items():
-        z = residuals.z[:, own] - residuals.z[:, own].mean(axis=1, keepdims=True)
+        z = residuals.z[:, own]
+        z -= z.mean(axis=1, keepdims=True)
         for name, values in along.items():
             x, key = values[residuals.rows[own]], f"Residuals{who} bend with {name}"
             statistics[key] = np.sqrt(((z @ _bends(x)) ** 2).sum(axis=1) / (z**2).sum(axis=1))

@@ -6,6 +6,7 @@ the parameters could absorb, so the test has its stated error rate although the 
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -20,13 +21,15 @@ _MOST_SLOPES = 30_000_000
 _PLACES = np.linspace(-4, 4, 41)
 _WEIGHTS = np.exp(-(_PLACES**2) / 2) / np.exp(-(_PLACES**2) / 2).sum()
 _EXTREME = 1e-9
+# So many rows of each species show any misfit that is large enough to matter.
+_BRIEF_ROWS = 1000
 
 
 @dataclass(frozen=True)
 class Nudged:
     """The first of `draws` is typical. In each further one, an element in `names` has grown by one of `steps`.
 
-    `brief` is for a short run, which is checked against fewer sets of random numbers.
+    `brief` is for a short run, which is checked against fewer sets of random numbers, and on fewer rows.
     """
 
     draws: Draws
@@ -99,16 +102,23 @@ class Foresight:
             return np.zeros(len(data.observed))
         return self.at_most(problem.limits[data.observed_species] * problem.family.censors_zeros)
 
+    @cached_property
+    def _below_and_above(self) -> tuple[np.ndarray, np.ndarray]:
+        """The chance of less than each observation, and of no more than it."""
+        problem, observed = self.problem, self.problem.data.observed
+        above = self.at_most(observed)
+        below = self.at_most(observed - 1) if problem.family.counts else above
+        if problem.family.censors_zeros and not observed.all():
+            above = np.where(observed == 0, self.of_zero(), above)
+        return below, above
+
     def shares(self, rng: Rng) -> np.ndarray:
         """Where each observation lies in its distribution, with ties broken at random (Dunn & Smyth 1996).
 
         Under zero inflation that is among the values that are not zero, and a zero has NaN.
         """
         problem, observed = self.problem, self.problem.data.observed
-        above = self.at_most(observed)
-        below = self.at_most(observed - 1) if problem.family.counts else above
-        if problem.family.censors_zeros and not observed.all():
-            above = np.where(observed == 0, self.of_zero(), above)
+        below, above = self._below_and_above
         shares = below + rng.uniform(size=len(observed)) * (above - below)
         if not problem.options.zero_inflation:
             return shares
@@ -202,6 +212,14 @@ def band(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return low, high
 
 
+def _thinned(z: np.ndarray, species: np.ndarray, rng: Rng) -> np.ndarray:
+    """With NaN for all but a random `_BRIEF_ROWS` of each species."""
+    z = z.copy()
+    for crowded in np.flatnonzero(np.bincount(species) > _BRIEF_ROWS):
+        z[rng.permutation(np.flatnonzero(species == crowded))[_BRIEF_ROWS:]] = np.nan
+    return z
+
+
 def without_states(results: Results, moved: Nudged, expected: np.ndarray, rng: Rng) -> Residuals:
     """Where the parameters alone give each observation's `expected` value, under each of the nudged draws."""
     problem, point = results.problem, moved.point
@@ -211,4 +229,6 @@ def without_states(results: Results, moved: Nudged, expected: np.ndarray, rng: R
         memory, before = problem.links.memory(moved.draws["rho"]), problem.links.before
         smooth = (smooth - memory * smooth[:, before]) / np.sqrt(1 - memory[:1] ** 2)
         z = np.where(np.isnan(z), np.nan, smooth[0])
+    elif moved.brief and not problem.design.serial:
+        z = _thinned(z, problem.data.observed_species, rng)
     return Residuals.of(foresight, moved, z, smooth, rng)
