@@ -55,7 +55,8 @@ def test_the_example_converges_near_the_truth(name, seed):
     assert fit.diagnostics.converged, fit.diagnostics.warnings
     summary = fit.summary()
     truth = pd.Series(data.attrs["truth"]).reindex(summary.index).dropna()
-    assert len(truth) >= len(summary) - 1
+    # Poisson counts are fitted as negative binomial, and have no true phi.
+    assert len(truth) >= sum(not name.startswith("phi") for name in summary.index) - 1
     assert (abs(summary["mean"] - truth) / summary["sd"]).max() < 4
 
 

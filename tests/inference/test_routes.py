@@ -102,9 +102,10 @@ def test_one_density_when_compiled(design):
 
 
 def assert_one_posterior(ours, theirs):
+    """By medians, as the `phi` of Poisson counts has no mean. The standard error is that of a normal's mean."""
     one, other = ours.summary(), theirs.summary()
-    error = one.sd * np.sqrt(1 / one.ess_bulk + 1 / other.ess_bulk)
-    assert (abs(one["mean"] - other["mean"]) < 4.5 * error).all()
+    error = (one.upper - one.lower) / 3.29 * np.sqrt(1 / one.ess_bulk + 1 / other.ess_bulk)
+    assert (abs(one["median"] - other["median"]) < 4.5 * error).all()
     assert ours.diagnostics.converged and theirs.diagnostics.converged
     assert not noted(ours, "PyTensor") and noted(theirs, "PyTensor's compiler") and not noted(theirs, "plain Python")
 

@@ -143,8 +143,9 @@ def test_a_delay_is_preferred_only_where_there_is_one():
 
 @pytest.mark.slow
 def test_blowflies(shared):
+    """The classic model, with independent noise. The gallery's page checks the default fit."""
     flies = zoo.dataset("blowflies").query("set == 4 and day <= 400")[["day", "count"]]
-    fit = zoo.get("nicholson_blowflies").fit(flies, **QUIET)
+    fit = zoo.get("nicholson_blowflies").fit(flies, adapt=False, **QUIET)
     assert fit.diagnostics.converged
     assert 10 < fit.summary().lower["delay"] < fit.summary().upper["delay"] < 18
     assert fit.period().median().to_dataarray().to_numpy() == pytest.approx([38, 38], rel=0.15)
