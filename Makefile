@@ -66,10 +66,13 @@ CARDS := beverton_holt leslie_gower gjam_time lotka_volterra_predator_prey
 CARDS += lotka_volterra_competition lotka_volterra_competition_discrete
 # So does this one, whose first 50 data sets rank h unevenly even under their exact posteriors.
 CARDS += crowley_martin
+# In these, some parameter was covered in under 80% of the first 40 default fits, which are too few to tell.
+NEAR_THE_LIMIT := allee beddington_deangelis gjam_time nicholson_bailey nicholson_blowflies
 calibrate: $(VENV)/.product
 	@failed=; for name in $(or $(ONLY),$$($(BIN)/zoo list | tail -n +2 | cut -d' ' -f1)); do \
 		case " $(CARDS) " in *" $$name "*) fits=200;; *) fits=50;; esac; \
-		$(BIN)/zoo calibrate $$name --fits $$fits --default-fits 40 --seed 1 --out gallery/$$name || failed="$$failed $$name"; \
+		case " $(NEAR_THE_LIMIT) " in *" $$name "*) defaults=120;; *) defaults=40;; esac; \
+		$(BIN)/zoo calibrate $$name --fits $$fits --default-fits $$defaults --seed 1 --out gallery/$$name || failed="$$failed $$name"; \
 	done; $(GALLERY) $(ONLY) && { test -z "$$failed" || { echo "Failed:$$failed"; exit 1; }; }
 
 calibrate-options: $(VENV)/.tools
