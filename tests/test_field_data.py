@@ -35,11 +35,9 @@ def test_halibut_recruit_in_runs():
 
 def test_blowflies_remember_more_than_one_step():
     flies = zoo.dataset("blowflies").query("set == 4 and day <= 400")
-    assert (
-        not fit("gompertz", flies, columns={"time": "day", "abundance": "count"}, time_unit=2)
-        .assumptions()
-        .holds["independence"]
-    )
+    usual = fit("gompertz", flies, columns={"time": "day", "abundance": "count"}, time_unit=2)
+    assert "independence" in set(usual.adaptations().assumption)
+    assert usual.summary().lower["rho"] > 0
 
 
 def test_isle_royale_without_observation_error():

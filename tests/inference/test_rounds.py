@@ -58,7 +58,7 @@ def test_a_pilot_that_diverges_teaches_before_the_first_round(diverged, lessons,
     monkeypatch.setattr(nuts, "pilot", lambda *given: (pilot(*given)[0], diverged))
     monkeypatch.setattr(nuts, "_relearned", lambda *given: learned.append(1) or relearned(*given))
     model = zoo.get("ricker")
-    fit = model.fit(model.simulate(seed=1), draws=1000, **QUIET)
+    fit = model.fit(model.simulate(seed=1), observation="poisson", draws=1000, **QUIET)
     assert len(learned) == lessons and fit.diagnostics.converged
 
 

@@ -8,6 +8,7 @@ import pytest
 
 import zoo
 from zoo import plots
+from zoo.plots.style import DRAWS
 
 
 @pytest.fixture
@@ -23,8 +24,8 @@ def test_only_the_given_axes_are_drawn_on(fit):
     assert (mine.get_xlabel(), mine.get_ylabel()) == ("density", "offspring")
     assert [x.get_text() for x in mine.get_legend().texts] == ["50% of new data", "50% interval", "median", "data"]
     edge = mine.collections[1].get_paths()[0].vertices
-    known = fit.summary(0.5).loc["lambda"]
-    assert np.unique(edge[edge[:, 0] == 0, 1]) == pytest.approx([known.lower, known.upper], abs=0.2 * known.sd)
+    drawn = fit._results.pooled(DRAWS)["lambda"]
+    assert np.unique(edge[edge[:, 0] == 0, 1]) == pytest.approx(np.quantile(drawn, [0.25, 0.75]), rel=1e-4)
 
 
 def test_shared_labels_go_on_the_outer_panels(example):
