@@ -81,10 +81,10 @@ with pm.Model(coords=coords) as model:
     h = pm.Deterministic("h", h_product / (a / 0.182574))
     # e: predators gained for each prey eaten
     # Its prior is for e * (a / (1 + a * h)), with each on the data's own scale.
-    e_product = pm.LogNormal("e_product", mu=np.log(1.919), sigma=1.25)
+    e_product = pm.LogNormal("e_product", mu=np.log(1.422), sigma=1)
     e = pm.Deterministic("e", e_product / (a / 0.182574 / (1 + a / 0.182574 * (h / 2.86494))))
     # m: the predator's rate of death
-    m = pm.LogNormal("m", mu=np.log(0.6699), sigma=1.25)
+    m = pm.LogNormal("m", mu=np.log(0.4963), sigma=1)
     # sigma: standard deviation of the observation error
     sigma = pm.HalfNormal("sigma", sigma=1, dims="species")
     # sigma_process: standard deviation of the process noise, over one unit of time
@@ -129,8 +129,8 @@ REPORTED = ["r", "K", "a", "h", "e", "m", "sigma", "sigma_process", "initial"]
 # Chains can stick in a false fit, so all start at the best that a search of these data found. With
 # other data or priors, change these values too.
 START = {
-    "r": 0.9356, "K": 157.5, "a": 1.24, "h_product": 4.834, "e_product": 2.571, "m": 0.785,
-    "sigma": np.array([0.07401, 0.05738]), "sigma_process": np.array([0.06998, 0.07286]),
+    "r": 0.937, "K": 160.6, "a": 1.148, "h_product": 4.053, "e_product": 2.223, "m": 0.669,
+    "sigma": np.array([0.07322, 0.05956]), "sigma_process": np.array([0.07222, 0.07002]),
 }
 
 if __name__ == "__main__":

@@ -36,7 +36,7 @@ REWRITTEN = {
     "49d0d44f7da3789ce02a79fc5f05dfa9987a5d5bf95ea615454cf502fe70b7e8": (  # allee
         "8d327387004c052481e59a077fc087f0dda3cb173e49ebfee4c097a295990658"
     ),
-    "78a14a637c4e54d616b9d8d9d7b2a9cab8702e684086ec50143642cec027ec70": (  # arditi_ginzburg
+    "3ee1fe4738483f11df31c1416c53463ca9cfffbfb638998bcec7dda393eba1d9": (  # arditi_ginzburg
         "f7d416d527c32cedc33847539a4ebdfb3c732c7e4e722b8f5b062f38fdf13fc6"
     ),
     "857b5160fcd6b4f33356ea3179ba1b17e1dacff41dce2a76a585be02fcbb8fb7": (  # beddington_deangelis
