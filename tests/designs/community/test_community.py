@@ -226,7 +226,9 @@ def test_new_surveys_are_predicted_from_the_one_before(fit):
     rows, w = fit.predict(later).query("time == 17"), np.array([6, 3, 1])
     mean = fit.posterior.mean(("chain", "draw"))
     expected = mean.beta.to_numpy().sum(axis=0) + w * (mean["lambda"][0].to_numpy() + mean.alpha.to_numpy() @ w)
-    np.testing.assert_allclose(rows["median"] / 100, expected, atol=0.2)
+    # One prediction's median has a Monte Carlo error of 0.07, and the mean of 25 a fifth of that.
+    medians = [fit.predict(later, seed=seed).query("time == 17")["median"] for seed in range(25)]
+    np.testing.assert_allclose(np.mean(medians, axis=0) / 100, expected, atol=0.1)
     assert (rows.upper - rows.lower).iloc[0] / 100 == pytest.approx(3.29 * np.sqrt(float(mean.Sigma[0, 0])), rel=0.2)
     with pytest.warns(zoo.ZooWarning, match="rain, heat is not given"):
         assert len(fit.forecast(2)) == 25 * 2 * 3
