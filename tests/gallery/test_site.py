@@ -156,7 +156,7 @@ def test_search_copy_and_dark_mode(page, site):
     assert page.evaluate("navigator.clipboard.readText()").startswith("import zoo")
     page.get_by_title("Switch to dark mode").click()
     expect(page.locator("body")).to_have_attribute("data-md-color-scheme", "slate")
-    page.locator("label[for=__search]:visible, .md-search__button:visible").first.click()
+    page.get_by_role("button", name="Search").click()
     page.get_by_role("combobox", name="Search").fill("redstart")
     page.get_by_role("option").filter(has_text="American redstart").first.click()
     expect(page.locator("h1")).to_contain_text("Gompertz")
